@@ -1,0 +1,15 @@
+"""The hot loops: in C where a compiler built them, otherwise their NumPy twins."""
+
+import os
+from importlib import import_module
+from types import ModuleType
+
+
+def compiled() -> ModuleType | None:
+    """The C extension, unless it was not built or DENOISE_KERNELS=numpy turns it off."""
+    if os.environ.get("DENOISE_KERNELS", "").lower() == "numpy":
+        return None
+    try:
+        return import_module("denoise_cli.kernels._native")
+    except ImportError:
+        return None

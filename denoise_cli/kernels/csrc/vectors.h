@@ -1,0 +1,79 @@
+/* The solver's vector arithmetic, in float32 and float64. See twins/vectors.py. */
+
+/* Lane sums move into a double after this many elements, which bounds their rounding error. */
+enum { RUN = 32 * LANES };
+
+#define VECTOR_KERNELS(T)                                                                              \
+    INLINE double inner_##T(const T *x, const T *y, Size n) {                                          \
+        double total = 0;                                                                              \
+        Size i = 0;                                                                                    \
+        while (i + LANES <= n) {                                                                       \
+            typedef T Lanes __attribute__((vector_size(LANES * sizeof(T)), aligned(sizeof(T)), may_alias)); \
+            Lanes sum = {0};                                                                           \
+            for (Size end = MIN(n, i + RUN); i + LANES <= end; i += LANES)                             \
+                sum += *(const Lanes *)(x + i) * *(const Lanes *)(y + i);                              \
+            double pairs[4];                                                                           \
+            for (int l = 0; l < 4; l++) pairs[l] = (sum[l] + sum[l + 8]) + (sum[l + 4] + sum[l + 12]); \
+            total += (pairs[0] + pairs[2]) + (pairs[1] + pairs[3]);                                    \
+        }                                                                                              \
+        for (; i < n; i++) total += (double)x[i] * y[i];                                               \
+        return total;                                                                                  \
+    }                                                                                                  \
+    CLONED static double dot_##T(const T *x, const T *y, Size n) { return inner_##T(x, y, n); }        \
+    CLONED static void products_##T(const T *g, const T *g0, const T *d, Size n, double *sums) {       \
+        T y[RUN];                                                                                      \
+        for (Size at = 0; at < n; at += RUN) {                                                         \
+            Size m = MIN(RUN, n - at);                                                                 \
+            for (Size i = 0; i < m; i++) y[i] = g[at + i] - g0[at + i];                                \
+            sums[0] += inner_##T(g + at, g + at, m);                                                   \
+            sums[1] += inner_##T(g + at, y, m);                                                        \
+            sums[2] += inner_##T(g + at, d + at, m);                                                   \
+            sums[3] += inner_##T(d + at, y, m);                                                        \
+            sums[4] += inner_##T(y, y, m);                                                             \
+        }                                                                                              \
+    }                                                                                                  \
+    CLONED static void combine_##T(T *out, T a, const T *x, T b, const T *y, Size n) {                 \
+        INDEPENDENT for (Size i = 0; i < n; i++) out[i] = a * x[i] + b * y[i];                         \
+    }
+
+VECTOR_KERNELS(float)
+VECTOR_KERNELS(double)
+
+static int alike(Call *call, Array a, Array b) {
+    return require(call, a.type == b.type && a.size == b.size, "vectors differ in type or length");
+}
+
+static PyObject *dot(PyObject *self, PyObject *args) {
+    PyObject *o[2];
+    if (!PyArg_ParseTuple(args, "OO", o, o + 1)) return NULL;
+    Call call = {0};
+    Array x = INPUT(o[0], "fd", 1), y = INPUT(o[1], "fd", 1);
+    double total = 0;
+    if (alike(&call, x, y))
+        WITHOUT_GIL(total = x.type == 'f' ? dot_float(x.data, y.data, x.size) : dot_double(x.data, y.data, x.size));
+    return return_float(&call, total);
+}
+
+static PyObject *products(PyObject *self, PyObject *args) {
+    PyObject *o[3];
+    if (!PyArg_ParseTuple(args, "OOO", o, o + 1, o + 2)) return NULL;
+    Call call = {0};
+    Array g = INPUT(o[0], "fd", 1), g0 = INPUT(o[1], "fd", 1), d = INPUT(o[2], "fd", 1);
+    double s[5] = {0};
+    if (alike(&call, g, g0) && alike(&call, g, d))
+        WITHOUT_GIL(g.type == 'f' ? products_float(g.data, g0.data, d.data, g.size, s)
+                                  : products_double(g.data, g0.data, d.data, g.size, s));
+    return release(&call) ? Py_BuildValue("ddddd", s[0], s[1], s[2], s[3], s[4]) : NULL;
+}
+
+static PyObject *combine(PyObject *self, PyObject *args) {
+    PyObject *o[3];
+    double a, b;
+    if (!PyArg_ParseTuple(args, "dOdOO", &a, o, &b, o + 1, o + 2)) return NULL;
+    Call call = {0};
+    Array x = INPUT(o[0], "fd", 1), y = INPUT(o[1], "fd", 1), out = OUTPUT(o[2], "fd", 1);
+    if (alike(&call, x, y) && alike(&call, x, out))
+        WITHOUT_GIL(x.type == 'f' ? combine_float(out.data, (float)a, x.data, (float)b, y.data, x.size)
+                                  : combine_double(out.data, a, x.data, b, y.data, x.size));
+    return return_none(&call);
+}

@@ -1,0 +1,1 @@
+"""Unconstrained minimisation: one loop, many direction rules. It knows nothing of images."""
