@@ -57,6 +57,8 @@ class ClassicObjective:
         image.ravel()[self._noisy] = x
         return image
 
+    accept = image
+
 
 class _SampledLine:
     """Value and gradient come from one pass, so the last point is kept for the next question."""

@@ -70,7 +70,7 @@ SOLVERS = {
     )
 }
 
-DEFAULT_SOLVER = "hz"
+DEFAULT_SOLVER = "hs"
 
 # The ranges in which each rule's descent proof holds. The searches check their own constants.
 RULE_LIMITS: dict[tuple[str, str], tuple[str, Callable[[float], bool]]] = {

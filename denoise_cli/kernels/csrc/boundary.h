@@ -17,6 +17,7 @@
 #endif
 
 #define INLINE static inline __attribute__((always_inline))
+#define SHARED static __attribute__((noinline))
 #define UNROLLED _Pragma("GCC unroll 32")
 #ifdef __clang__
 #define INDEPENDENT _Pragma("clang loop vectorize(assume_safety)")
@@ -52,7 +53,7 @@ static int require(Call *call, int condition, const char *message) {
 }
 
 /* A C-contiguous, aligned array of ndim dimensions whose struct code is one of `types`. */
-static Array borrow(Call *call, PyObject *object, const char *types, int ndim, int writable) {
+SHARED Array borrow(Call *call, PyObject *object, const char *types, int ndim, int writable) {
     Array array = {0};
     if (!require(call, call->held < MOST_ARRAYS, "too many arrays")) return array;
     Py_buffer *view = &call->views[call->held];
@@ -105,3 +106,6 @@ static PyObject *return_float(Call *call, double value) {
 }
 
 #define WITHOUT_GIL(statement) do { Py_BEGIN_ALLOW_THREADS statement; Py_END_ALLOW_THREADS } while (0)
+
+/* The first cache-line boundary in a scratch block, at most LANES floats in. */
+static float *aligned(float *memory) { return memory + (-(uintptr_t)memory % 64) / sizeof(float); }

@@ -3,17 +3,35 @@
 
 #include "vectors.h"
 
+#include "edge.h"
+
 #include "amf.h"
 #include "classic.h"
+#include "contexts.h"
+#include "filters.h"
+#include "samples.h"
+#include "steering.h"
+#include "texture.h"
 
 #define KERNEL(name) {#name, name, METH_VARARGS, NULL}
 
 static PyMethodDef methods[] = {
     KERNEL(amf),
+    KERNEL(block_power),
+    KERNEL(blur),
     KERNEL(classic),
     KERNEL(combine),
+    KERNEL(contexts),
     KERNEL(dot),
+    KERNEL(edge),
+    KERNEL(gather),
+    KERNEL(moments),
     KERNEL(products),
+    KERNEL(rank),
+    KERNEL(scatter),
+    KERNEL(steer),
+    KERNEL(tally),
+    KERNEL(texture),
     {NULL, NULL, 0, NULL},
 };
 

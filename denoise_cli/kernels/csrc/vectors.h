@@ -8,10 +8,14 @@ enum { RUN = 32 * LANES };
         double total = 0;                                                                              \
         Size i = 0;                                                                                    \
         while (i + LANES <= n) {                                                                       \
-            typedef T Lanes __attribute__((vector_size(LANES * sizeof(T)), aligned(sizeof(T)), may_alias)); \
-            Lanes sum = {0};                                                                           \
+            typedef T Part __attribute__((vector_size(32), aligned(sizeof(T)), may_alias));            \
+            enum { PARTS = LANES * sizeof(T) / 32 };                                                   \
+            Part parts[PARTS] = {{0}};                                                                 \
             for (Size end = MIN(n, i + RUN); i + LANES <= end; i += LANES)                             \
-                sum += *(const Lanes *)(x + i) * *(const Lanes *)(y + i);                              \
+                UNROLLED for (int p = 0; p < PARTS; p++)                                               \
+                    parts[p] += ((const Part *)(x + i))[p] * ((const Part *)(y + i))[p];               \
+            T sum[LANES];                                                                              \
+            memcpy(sum, parts, sizeof sum);                                                            \
             double pairs[4];                                                                           \
             for (int l = 0; l < 4; l++) pairs[l] = (sum[l] + sum[l + 8]) + (sum[l + 4] + sum[l + 12]); \
             total += (pairs[0] + pairs[2]) + (pairs[1] + pairs[3]);                                    \

@@ -2,6 +2,29 @@
 
 from denoise_cli.kernels.twins.amf import amf
 from denoise_cli.kernels.twins.classic import classic
+from denoise_cli.kernels.twins.contexts import contexts, tally
+from denoise_cli.kernels.twins.edge import edge
+from denoise_cli.kernels.twins.filters import blur, rank
+from denoise_cli.kernels.twins.samples import gather, scatter
+from denoise_cli.kernels.twins.steering import moments, steer
+from denoise_cli.kernels.twins.texture import block_power, texture
 from denoise_cli.kernels.twins.vectors import combine, dot, products
 
-__all__ = ["amf", "classic", "combine", "dot", "products"]
+__all__ = [
+    "amf",
+    "block_power",
+    "blur",
+    "classic",
+    "combine",
+    "contexts",
+    "dot",
+    "edge",
+    "gather",
+    "moments",
+    "products",
+    "rank",
+    "scatter",
+    "steer",
+    "tally",
+    "texture",
+]

@@ -1,0 +1,154 @@
+"""The public functions: arrays in, keyword options named as the command's flags are."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from denoise_cli import pipeline
+from denoise_cli.arrays import Array
+from denoise_cli.errors import DenoiseError
+from denoise_cli.inpaint import Progress
+from denoise_cli.levels import checked_image
+from denoise_cli.metrics import matched
+from denoise_cli.noise import corrupt
+from denoise_cli.optimize.solvers import Rule
+from denoise_cli.options import DEFAULT_WINDOW, Corruption, Detection, Restoration, require_count
+from denoise_cli.pipeline import Result
+
+MOST_LIKELY_CHANNELS = 16
+
+
+class _Layers:
+    """An image split into its colour, as (height, width, channels), and any alpha channel."""
+
+    def __init__(self, image: ArrayLike, alpha_channel: bool | None) -> None:
+        self.whole = checked_image(image)
+        planes = np.atleast_3d(self.whole)
+        height, width, channels = planes.shape
+        if alpha_channel is None and channels > MOST_LIKELY_CHANNELS and channels > min(height, width):
+            raise DenoiseError(
+                f"shape {planes.shape} looks like a stack; pass each frame on its own, "
+                "or alpha_channel=False if the last axis really is channels"
+            )
+        has_alpha = channels in (2, 4) if alpha_channel is None else alpha_channel and channels > 1
+        self.colour, self.alpha = planes[..., : channels - has_alpha], planes[..., channels - has_alpha :]
+
+    def without_alpha(self, other: Array) -> Array:
+        planes = np.atleast_3d(other)
+        same = self.alpha.size and planes.shape[2] == self.whole.shape[2]
+        return planes[..., :-1] if same else planes
+
+    def joined(self, colour: Array, alpha: Array) -> Array:
+        whole = np.concatenate([colour, alpha], axis=2, dtype=colour.dtype) if alpha.size else colour
+        return whole.reshape(self.whole.shape)
+
+    def joined_mask(self, mask: Array) -> Array:
+        return self.joined(mask, np.zeros(self.alpha.shape, bool))
+
+
+def add_noise(
+    image: ArrayLike,
+    density: float,
+    *,
+    kind: str = "salt-pepper",
+    salt_ratio: float = 0.5,
+    seed: int | None = None,
+    range: tuple[float, float] | None = None,
+    alpha_channel: bool | None = None,
+) -> Array:
+    """Return a copy in which each sample has become an impulse with probability `density`.
+
+    `kind` is "salt-pepper" (the ends of the range) or "random" (anywhere in it). The same `seed` gives the
+    same noise. `image`, `range` and `alpha_channel` are as for `restore`.
+
+    >>> noisy = add_noise(np.full((100, 100), 90, np.uint8), 0.3, seed=1)
+    >>> np.unique(noisy).tolist()
+    [0, 90, 255]
+    """
+    options = Corruption(density, kind, salt_ratio, range)
+    require_count("seed", seed, 0)
+    layers = _Layers(image, alpha_channel)
+    return layers.joined(corrupt(layers.colour, options, np.random.default_rng(seed)), layers.alpha)
+
+
+def detect(
+    image: ArrayLike,
+    *,
+    noise: str = "salt-pepper",
+    only: str | None = None,
+    max_window: int = DEFAULT_WINDOW,
+    range: tuple[float, float] | None = None,
+    threshold: float | None = None,
+    plain_amf: bool = False,
+    bayer: bool = False,
+    alpha_channel: bool | None = None,
+    jobs: int | None = None,
+) -> Array:
+    """Return a boolean array shaped like `image`, true at each noisy sample. Options are as for `restore`.
+
+    >>> image = np.full((9, 9), 90, np.uint8)
+    >>> image[2, 5] = 255
+    >>> np.argwhere(detect(image)).tolist()
+    [[2, 5]]
+    """
+    options = Detection(noise, only, max_window, range, threshold, plain_amf, bayer)
+    require_count("jobs", jobs, 1)
+    layers = _Layers(image, alpha_channel)
+    return layers.joined_mask(pipeline.detect(layers.colour, options, jobs))
+
+
+def restore(
+    image: ArrayLike,
+    *,
+    solver: str | Rule | None = None,
+    model: str | None = None,
+    potential: str | None = None,
+    alpha: float | None = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    mask: ArrayLike | None = None,
+    reference: ArrayLike | None = None,
+    noise: str = "salt-pepper",
+    only: str | None = None,
+    max_window: int = DEFAULT_WINDOW,
+    range: tuple[float, float] | None = None,
+    threshold: float | None = None,
+    plain_amf: bool = False,
+    bayer: bool = False,
+    alpha_channel: bool | None = None,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Find the noisy samples and restore those alone: the two-phase scheme of Chan, Ho and Nikolova (2005).
+
+    `image` is (height, width) or (height, width, channels), of any real type, and is not modified. The last
+    of two or four channels is alpha and is left alone, unless `alpha_channel` says otherwise.
+
+    `solver` is a name such as "mcg" or "mcg:t=2", or a direction rule of your own. `model` is "edge" (the
+    default), "texture" or "classic"; `potential` or `alpha` implies "classic". `mask`, non-zero at bad
+    samples, replaces detection. `reference` adds the PSNR to each line of the history. `range` overrides
+    the inferred (lowest, highest) value. `jobs` limits the threads and never changes the result.
+    `progress` is called with (parts done, parts in all).
+
+    Raises `DenoiseError`, a `ValueError`, for a bad image or option.
+
+    >>> clean = np.tile(np.arange(40, 200, 4, dtype=np.uint8), (40, 1))
+    >>> result = restore(add_noise(clean, 0.3, seed=1))
+    >>> result.converged, bool(np.abs(result.image.astype(int) - clean).mean() < 0.1)
+    (True, True)
+    """
+    detection = Detection(noise, only, max_window, range, threshold, plain_amf, bayer)
+    options = Restoration.choose(solver, model, potential, alpha, tol, max_iter)
+    require_count("jobs", jobs, 1)
+    layers = _Layers(image, alpha_channel)
+    result = pipeline.restore(
+        layers.colour,
+        detection,
+        options,
+        mask=None if mask is None else layers.without_alpha(checked_image(mask, "mask")),
+        reference=None if reference is None else layers.without_alpha(matched(reference, image)[0]),
+        jobs=jobs,
+        progress=progress,
+    )
+    return replace(result, image=layers.joined(result.image, layers.alpha), mask=layers.joined_mask(result.mask))

@@ -1,0 +1,1 @@
+"""From an array to the mask of its noisy samples."""

@@ -1,0 +1,114 @@
+"""The default detector: samples at the ends of the range, less those that belong to the picture."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from denoise_cli.arrays import Array
+from denoise_cli.detection import density, release
+from denoise_cli.detection.bands import Band, bands, flag_in_bands
+from denoise_cli.detection.census import Census, Window, context_codes, window_for
+from denoise_cli.detection.patches import flag_local_damage
+from denoise_cli.kernels.layout import CONTEXT_MARGIN
+from denoise_cli.levels import Range
+from denoise_cli.threads import ordered_map
+
+SALT, PEPPER = 0, 255
+"""XOR with one of these makes that impulse 255, so that one piece of code serves both."""
+
+SURVEYED_SAMPLES = 1 << 21
+
+
+class Verdict(NamedTuple):
+    """What to flag among the extremes of one polarity in one channel."""
+
+    channel: int
+    polarity: int
+    rate: float
+    window: Window
+    noisy_contexts: Array | None
+    """None flags them all."""
+
+
+def to_levels(image: Array, ends: Range, scale: Range) -> Array:
+    """(channels, height, width) uint8 in which only the samples at or past the ends are 0 and 255."""
+    planes = image.transpose(2, 0, 1)
+    if image.dtype == np.uint8 and ends == (0, 255):
+        return np.ascontiguousarray(planes)
+    levels = np.rint(scale.to_grey(planes)).clip(1, 254).astype(np.uint8)
+    levels *= ~(planes <= ends.low)
+    levels |= (planes >= ends.high).view(np.uint8) * np.uint8(255)
+    return levels
+
+
+class _Survey:
+    """The bands on which the statistics are gathered: all of a small image, a spread from a large one."""
+
+    def __init__(self, image: Array, ends: Range, scale: Range, max_window: int) -> None:
+        height, width, _ = image.shape
+        chosen = [Band(slice(0, height), slice(0, height))]
+        if height * width > SURVEYED_SAMPLES:
+            every = bands(height, width, CONTEXT_MARGIN, SURVEYED_SAMPLES // 16)
+            chosen = every[:: -(-height * width // SURVEYED_SAMPLES)]
+        self.parts = [(to_levels(image[band.seen], ends, scale), band.inner) for band in chosen]
+        self.max_window = max_window
+
+    def share(self, channel: int, polarity: int) -> float:
+        planes = [levels[channel] for levels, _ in self.parts]
+        return sum(np.count_nonzero(p == 255 ^ polarity) for p in planes) / sum(p.size for p in planes)
+
+    def census(self, channel: int, polarity: int, window: Window) -> Census:
+        flipped = ((levels ^ np.uint8(polarity), rows) for levels, rows in self.parts)
+        return Census.take([(context_codes(f, channel, window)[rows], f[channel, rows]) for f, rows in flipped])
+
+    def estimate(self, channel: int, polarity: int, census: Census, extreme_share: float) -> density.Estimate:
+        found = density.estimate(census)
+        if found.witnessed and found.support < 0.5 < extreme_share:
+            # Small type and dithering can pass for noise from afar. Noise also survives a closer look.
+            closer = density.estimate(self.census(channel, polarity, window_for(0, 0, self.max_window)), finely=True)
+            if closer.rate < found.rate / 3:
+                return closer
+        return found
+
+    def verdicts(self, channel: int) -> list[Verdict]:
+        shares = {polarity: self.share(channel, polarity) for polarity in (SALT, PEPPER)}
+        if not any(shares.values()):
+            return []
+        # Until the density is known, assume that every extreme sample is noise.
+        first = {p: self.census(channel, p, window_for(shares[p], shares[255 ^ p], self.max_window)) for p in shares}
+        estimates = [self.estimate(channel, p, first[p], sum(shares.values())) for p in shares]
+        rates = dict(zip(shares, density.reconcile(*estimates), strict=True))
+        saturated = (sum(shares.values()) - sum(rates.values())) / (1 - sum(rates.values()))
+        by_channel = max(estimates, key=lambda e: e.rate * e.support).by_channel
+
+        verdicts = []
+        for polarity in (p for p in shares if rates[p] > 0):
+            rate, opposite = rates[polarity], rates[255 ^ polarity]
+            window, contexts = window_for(rate, opposite, self.max_window), None
+            if shares[polarity] > 1.5 * rate or release.holds_saturation(first[polarity], rate, by_channel):
+                census = self.census(channel, polarity, window)
+                contexts = release.noisy_contexts(census, rate, opposite, by_channel, saturated)
+            verdicts.append(Verdict(channel, polarity, rate, window, contexts))
+        return verdicts
+
+
+def flag_salt_pepper(image: Array, ends: Range, scale: Range, max_window: int, jobs: int | None) -> Array:
+    """`ends` are the values that impulses take; `scale` is the range that contrasts are judged against."""
+    survey = _Survey(image, ends, scale, max_window)
+    verdicts = list(ordered_map(survey.verdicts, range(image.shape[2]), jobs))
+
+    def flag(rows: Array) -> Array:
+        levels = to_levels(rows, ends, scale)
+        mask = np.zeros(levels.shape, bool)
+        for plane, flagged, found in zip(levels, mask, verdicts, strict=True):
+            for channel, polarity, _, window, contexts in found:
+                extreme = plane == 255 ^ polarity
+                if contexts is None:
+                    flagged |= extreme
+                elif (at := np.flatnonzero(extreme)).size:
+                    codes = context_codes(levels ^ np.uint8(polarity), channel, window)
+                    flagged.ravel()[at] = contexts.take(codes.take(at))
+            flag_local_damage(plane, flagged, sum(verdict.rate for verdict in found))
+        return mask.transpose(1, 2, 0)
+
+    return flag_in_bands(image, CONTEXT_MARGIN, flag, jobs)

@@ -1,0 +1,163 @@
+"""Phase 2: minimise a model over the masked samples, tile by tile."""
+
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from denoise_cli import tiles
+from denoise_cli.arrays import Array
+from denoise_cli.detection.amf import adaptive_median
+from denoise_cli.history import Entry, Trace
+from denoise_cli.levels import Range
+from denoise_cli.models.classic import ClassicObjective
+from denoise_cli.models.colour import ChannelGroup, channel_groups
+from denoise_cli.models.fill import smooth_fill
+from denoise_cli.models.rounds import CLASSIC_TOL, ImageObjective, Round, edge_rounds
+from denoise_cli.optimize.loop import CONVERGED, ITERATION_CAP, Iterate, minimize
+from denoise_cli.optimize.solvers import DEFAULT_SOLVER, SOLVERS
+from denoise_cli.options import DEFAULT_WINDOW, Restoration
+from denoise_cli.threads import ordered_map
+
+ROUND_CAP = 2000
+CLASSIC_TILE = 1024
+"""Larger, so that the papers' images are one problem, as they are in the papers."""
+
+Progress = Callable[[int, int], None]
+"""Called with the parts done and the parts in all."""
+
+
+@dataclass(frozen=True)
+class Task:
+    """Arrays are (height, width, channels)."""
+
+    image: Array
+    mask: Array
+    scale: Range
+    options: Restoration
+    max_window: int = DEFAULT_WINDOW
+    reference: Array | None = None
+
+
+def inpaint(task: Task, out: Array, jobs: int | None, progress: Progress | None = None) -> list[Trace]:
+    """Write restored values into `out`, at masked samples only."""
+    _keep_freed_memory()
+    height, width, channels = task.image.shape
+    density = tiles.local_density(task.mask)
+    if task.options.model == "classic":
+        side, groups = CLASSIC_TILE, [ChannelGroup(list(range(channels)), np.eye(channels))]
+    else:
+        side, groups = tiles.TILE, channel_groups(task.image, task.mask, density)
+    two_tone = _is_two_tone(task)
+
+    def restore_part(part: tuple[tiles.Window, ChannelGroup]) -> Trace | None:
+        core, group = part
+        if not task.mask[core].any():
+            return None
+        tile = tiles.with_halo(core, task.mask, density)
+        mask = _planes(task.mask, tile.seen, group)
+        # Positions of the masked samples in the core: within the tile, and within the image.
+        channel, row, column = np.nonzero(mask[:, tile.inner[0], tile.inner[1]])
+        if not channel.size:
+            return None
+        here = (channel, row + tile.inner[0].start, column + tile.inner[1].start)
+        there = (row + core[0].start, column + core[1].start, np.array(group.channels).take(channel))
+
+        def finished(planes: Array) -> Array:
+            grey = planes[here]
+            return task.scale.from_grey(np.float32(255) * (grey > 127.5) if two_tone else grey, out.dtype)
+
+        def squared_error(objective: ImageObjective, x: Array) -> float:
+            if task.reference is None:
+                return 0.0
+            return float(((finished(objective.image(x)) - task.reference[there].astype(np.float64)) ** 2).sum())
+
+        grey = task.scale.to_grey(_planes(task.image, tile.seen, group))
+        planes, trace = _minimise(_rounds(task, grey, mask, group, density), task.options, squared_error)
+        out[there] = finished(planes)
+        return trace
+
+    parts = [(core, group) for core in tiles.cores(height, width, side) for group in groups]
+    traces = []
+    for done, trace in enumerate(ordered_map(restore_part, parts, jobs), start=1):
+        if trace:
+            traces.append(trace)
+        if progress:
+            progress(done, len(parts))
+    return traces
+
+
+def sketch(planes: Array, mask: Array) -> Array:
+    """A quick edge-model fill of (channels, height, width) on the working scale, for detectors to compare with."""
+    density, filled = tiles.local_density(mask.transpose(1, 2, 0)), planes.copy()
+    for channels, covariance in channel_groups(planes.transpose(1, 2, 0), mask.transpose(1, 2, 0), density):
+        start = smooth_fill(planes[channels], mask[channels], density)
+        rounds = edge_rounds(start, mask[channels], covariance, density, "sketch")
+        filled[channels], _ = _minimise(rounds, Restoration(SOLVERS[DEFAULT_SOLVER]), lambda *_: 0.0)
+    return filled.clip(0, 255)
+
+
+def _keep_freed_memory() -> None:
+    """glibc returns freed blocks to the system, so each iteration's vectors would fault in afresh.
+
+    Freeing one large block, never touched, raises the size up to which it reuses them.
+    """
+    np.empty(31 << 20, np.uint8)
+
+
+def _planes(array: Array, window: tiles.Window, group: ChannelGroup) -> Array:
+    return np.stack([array[window][..., channel] for channel in group.channels])
+
+
+def _is_two_tone(task: Task) -> bool:
+    """Whether every known sample is black or white, as in a bilevel scan. Repairs then are too."""
+    if task.options.model == "classic":
+        return False
+    for step in (16, 1):
+        values, unknown = task.image[::step], task.mask[::step]
+        black, white = (values == task.scale.low) & ~unknown, (values == task.scale.high) & ~unknown
+        if not (black | white | unknown).all():
+            return False
+    return True
+
+
+def _rounds(task: Task, grey: Array, mask: Array, group: ChannelGroup, density: float) -> Iterable[Round]:
+    options = task.options
+    if options.model != "classic":
+        return edge_rounds(smooth_fill(grey, mask, density), mask, group.covariance, density, options.model)
+    if (mask & (grey > 0) & (grey < 255)).any():
+        start = smooth_fill(grey, mask, density)
+    else:
+        start = np.where(mask, [adaptive_median(plane.clip(0, 255), task.max_window) for plane in grey], grey)
+    objective = ClassicObjective(start, mask, options.potential, options.alpha, options.weight)
+    return [Round("classic", objective, CLASSIC_TOL)]
+
+
+def _minimise(
+    rounds: Iterable[Round], options: Restoration, squared_error: Callable[[ImageObjective, Array], float]
+) -> tuple[Array, Trace]:
+    trace, spent = Trace(), 0
+    for name, objective, tol in rounds:
+        entries = trace.rounds[name] = []
+
+        def observe(now: Iterate, objective: ImageObjective = objective, entries: list[Entry] = entries) -> None:
+            error = squared_error(objective, now.point.x)
+            entries.append(Entry(now.point.value, now.gradient_norm, now.step, error, now.restart))
+
+        began = time.perf_counter()
+        cap = ROUND_CAP if options.max_iter is None else options.max_iter - spent
+        point, reason, effort = minimize(
+            objective, options.solver, tol=options.tol or tol, max_iter=cap, stop=options.stop, observe=observe
+        )
+        trace.seconds += time.perf_counter() - began
+        planes = objective.accept(point.x)
+        spent += effort.iterations
+        trace.function_evaluations += effort.function_evaluations
+        trace.gradient_evaluations += effort.gradient_evaluations
+        trace.restarts += effort.restarts
+        if reason != CONVERGED:
+            trace.reason = reason
+        if reason == ITERATION_CAP and options.max_iter is not None:
+            break
+    return planes, trace

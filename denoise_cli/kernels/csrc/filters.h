@@ -1,0 +1,93 @@
+/* General window filters. See twins/filters.py. */
+
+INLINE void add_tap(float *sum, float tap, const float *before, const float *after, Size width) {
+    INDEPENDENT for (Size x = 0; x < width; x++) sum[x] += tap * (before[x] + after[x]);
+}
+
+/* Rows are blurred across into a ring of 2 * reach + 1, then down into place. */
+CLONED static void blur_planes(float *data, Size planes, Size height, Size width, const float *taps, Size reach,
+                               float *work) {
+    const Size pitch = row_pitch(width), held = 2 * reach + 1;
+    float *ring = work, *zeros = ring + held * pitch, *line = zeros + pitch + reach;
+    for (float *plane = data; planes--; plane += height * width)
+        for (Size y = -reach; y < height; y++) {
+            if (y + reach < height) {
+                float *sum = ring + (y + reach) % held * pitch;
+                const float *next = plane + (y + reach) * width;
+                INDEPENDENT for (Size x = 0; x < width; x++) line[x] = next[x], sum[x] = taps[0] * next[x];
+                for (Size k = 1; k <= reach; k++) add_tap(sum, taps[k], line - k, line + k, width);
+            }
+            if (y < 0) continue;
+            float *row = plane + y * width;
+            Size above = y % held, below = above;
+            INDEPENDENT for (Size x = 0; x < width; x++) row[x] = taps[0] * ring[above * pitch + x];
+            for (Size k = 1; k <= reach; k++) {
+                above = above ? above - 1 : held - 1, below = below + 1 < held ? below + 1 : 0;
+                add_tap(row, taps[k], y >= k ? ring + above * pitch : zeros,
+                        y + k < height ? ring + below * pitch : zeros, width);
+            }
+        }
+}
+
+static PyObject *blur(PyObject *self, PyObject *args) {
+    PyObject *o[2];
+    if (!PyArg_ParseTuple(args, "OO", o, o + 1)) return NULL;
+    Call call = {0};
+    Array planes = OUTPUT(o[0], "f", 3), taps = INPUT(o[1], "f", 1);
+    Size reach = taps.size - 1, width = planes.size ? planes.shape[2] : 0;
+    require(&call, reach >= 0 && reach <= 1024, "a blur has 1 to 1025 taps");
+    float *work = scratch(&call, (2 * reach + 4) * row_pitch(width) + 2 * reach, sizeof(float));
+    if (work && planes.size)
+        WITHOUT_GIL(blur_planes(planes.data, planes.shape[0], planes.shape[1], width, taps.data, reach, aligned(work)));
+    free(work);
+    return return_none(&call);
+}
+
+/* Batcher's merge-exchange network, on 128 samples at a time. */
+enum { STRIP = 128, MOST_RANKED = 49 };
+
+INLINE void sort_strips(float strips[][STRIP], int count) {
+    for (int p = 1; p < count; p *= 2)
+        for (int k = p; k >= 1; k /= 2)
+            for (int j = k & (p - 1); j + k < count; j += 2 * k)
+                for (int i = j; i < j + k && i + k < count; i++) {
+                    if ((i ^ (i + k)) >= 2 * p) continue;
+                    float *low = strips[i], *high = strips[i + k];
+                    INDEPENDENT for (int x = 0; x < STRIP; x++) {
+                        float a = low[x], b = high[x];
+                        low[x] = MIN(a, b), high[x] = MAX(b, a);
+                    }
+                }
+}
+
+CLONED static void rank_rows(Array image, const Size *offsets, int count, Size first, Array out) {
+    _Alignas(64) float strips[MOST_RANKED][STRIP] = {{0}};
+    const Size height = out.shape[1], width = out.shape[2];
+    for (Size y = 0; y < height; y++)
+        for (Size x = 0; x < width; x += STRIP) {
+            size_t bytes = MIN(STRIP, width - x) * sizeof(float);
+            for (int i = 0; i < count; i++)
+                memcpy(strips[i], (float *)image.data + y * image.shape[1] + x + offsets[i], bytes);
+            sort_strips(strips, count);
+            for (Size r = 0; r < out.shape[0]; r++)
+                memcpy((float *)out.data + (r * height + y) * width + x, strips[first + r], bytes);
+        }
+}
+
+static PyObject *rank(PyObject *self, PyObject *args) {
+    PyObject *o[3];
+    Size first, offsets[MOST_RANKED];
+    if (!PyArg_ParseTuple(args, "OOnO", o, o + 1, &first, o + 2)) return NULL;
+    Call call = {0};
+    Array image = INPUT(o[0], "f", 2), footprint = INPUT(o[1], "?", 2), out = OUTPUT(o[2], "f", 3);
+    int count = 0;
+    if (require(&call, footprint.size <= MOST_RANKED, "the footprint is too large"))
+        for (Size i = 0; i < footprint.size; i++)
+            if (((uint8_t *)footprint.data)[i])
+                offsets[count++] = i / footprint.shape[1] * image.shape[1] + i % footprint.shape[1];
+    if (require(&call, out.size && first >= 0 && first <= count - out.shape[0] &&
+                       out.shape[1] == image.shape[0] - footprint.shape[0] + 1 &&
+                       out.shape[2] == image.shape[1] - footprint.shape[1] + 1, "sizes differ"))
+        WITHOUT_GIL(rank_rows(image, offsets, count, first, out));
+    return return_none(&call);
+}

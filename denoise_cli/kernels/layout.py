@@ -1,0 +1,35 @@
+"""The array layouts that the C kernels, their twins and their callers agree on."""
+
+MARGIN = 2
+"""A grid is (channels, height + 2 * MARGIN, width + 2 * MARGIN). Kernels fill the margin themselves."""
+
+MOST_CHANNELS = 3
+
+_NEAREST = ((0, 1), (1, 0), (1, 1), (1, -1))
+STENCILS = {
+    2: _NEAREST[:2],
+    6: (*_NEAREST, (0, 2), (2, 0)),
+    8: (*_NEAREST, (1, 2), (2, 1), (1, -2), (2, -1)),
+}
+"""The (down, across) directions of each stencil."""
+
+STEERED = {6: 4, 8: 8}
+"""How many of a stencil's directions follow edges. The rest only refine the fit."""
+
+BLOCK, HOP, ABREAST = 16, 4, 8
+"""Fourier blocks: their side, their spacing, and the multiple that their number in a row must be."""
+
+BINS = (BLOCK // 2 + 1) * BLOCK
+
+CONTEXT_SHAPE = (6, 5, 3, 4, 7, 7, 3)
+"""Classes of each feature in a context code: siblings, sides, corners, line, tone, crowd, greys."""
+
+TONE_STEPS = (4, 12, 32, 64, 128)
+LINE_REACH = 3
+CONTEXT_MARGIN = 15
+"""The margin that contexts need: the reach of a rule, and the most that the wide window may have."""
+
+
+def pairs(count: int) -> list[tuple[int, int]]:
+    """The order in which a symmetric matrix is stored: its lower triangle, by rows."""
+    return [(i, j) for i in range(count) for j in range(i + 1)]

@@ -1,0 +1,117 @@
+"""How close two images are."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from denoise_cli.arrays import Array
+from denoise_cli.errors import DenoiseError
+from denoise_cli.levels import checked_image, infer_range
+from denoise_cli.options import require_positive
+
+SSIM_WINDOW = 7
+ROWS_AT_ONCE = 256
+
+
+def describe_shape(shape: tuple[int, ...]) -> str:
+    channels = f" with {shape[2]} channels" if len(shape) > 2 and shape[2] > 1 else ""
+    return f"{shape[1]}x{shape[0]}{channels}"
+
+
+def matched(reference: ArrayLike, image: ArrayLike) -> tuple[Array, Array]:
+    """Both as (height, width, channels), after checking that they can be compared."""
+    first, second = (np.atleast_3d(checked_image(a, name)) for a, name in ((reference, "reference"), (image, "image")))
+    if first.shape != second.shape:
+        raise DenoiseError(f"the image is {describe_shape(second.shape)} but the reference is {describe_shape(first.shape)}")
+    return first, second
+
+
+def peak_of(reference: Array, peak: float | None) -> float:
+    require_positive("peak", peak)
+    return peak or infer_range(reference).span
+
+
+def squared_error(reference: Array, image: Array, where: Array | None = None) -> float:
+    """Summed over the samples. Samples that are the same NaN or infinity in both add nothing."""
+    total = 0.0
+    for top in range(0, len(image), ROWS_AT_ONCE):
+        rows = np.s_[top : top + ROWS_AT_ONCE]
+        a, b = reference[rows], image[rows]
+        counted = (a != b) & ((a == a) | (b == b)) & (True if where is None else where[rows])
+        with np.errstate(all="ignore"):
+            total += float(np.square(np.subtract(a[counted], b[counted], dtype=np.float64)).sum())
+    return total
+
+
+def decibels(mean_squared_error: float, peak: float) -> float:
+    if not math.isfinite(mean_squared_error):
+        return math.nan
+    return 20 * math.log10(peak) - 10 * math.log10(mean_squared_error) if mean_squared_error else math.inf
+
+
+def psnr(reference: ArrayLike, image: ArrayLike, *, peak: float | None = None) -> float:
+    """Peak signal-to-noise ratio in dB: infinite for equal images.
+
+    `peak` defaults to the span of the reference's range: 255 for 8 bits, 4095 for 12-bit data, and so on.
+
+    >>> round(psnr(np.uint8([[0, 255]]), np.uint8([[0, 245]])), 2)
+    31.14
+    """
+    first, second = matched(reference, image)
+    return decibels(squared_error(first, second) / first.size, peak_of(first, peak))
+
+
+def ssim(reference: ArrayLike, image: ArrayLike, *, peak: float | None = None) -> float:
+    """Mean structural similarity (Wang et al. 2004) over 7x7 windows and over channels.
+
+    The window shrinks to fit a smaller image. `peak` is as for `psnr`.
+
+    >>> ramp = np.arange(64, dtype=np.uint8).reshape(8, 8)
+    >>> ssim(ramp, ramp)
+    1.0
+    """
+    first, second = matched(reference, image)
+    peak = peak_of(first, peak)
+    window = (min(SSIM_WINDOW, first.shape[0]), min(SSIM_WINDOW, first.shape[1]))
+    total = count = 0.0
+    for top in range(0, len(first) - window[0] + 1, ROWS_AT_ONCE):
+        rows = np.s_[top : top + ROWS_AT_ONCE + window[0] - 1]
+        with np.errstate(all="ignore"):
+            x, y = (np.divide(a[rows], peak, dtype=np.float64) for a in (first, second))
+            similarity = _similarity(x, y, window)
+        total, count = total + float(similarity.sum()), count + similarity.size
+    return total / count
+
+
+def _similarity(x: Array, y: Array, window: tuple[int, int]) -> Array:
+    area = window[0] * window[1]
+
+    def mean(values: Array) -> Array:
+        for side in window:
+            values = sum((values[k : len(values) - side + 1 + k] for k in range(1, side)), values[: len(values) - side + 1])
+            values = values.swapaxes(0, 1)
+        return np.asarray(values / area)
+
+    mx, my, unbiased = mean(x), mean(y), area / max(area - 1, 1)
+    variances = unbiased * ((mean(x * x) - mx * mx) + (mean(y * y) - my * my))
+    covariance = unbiased * (mean(x * y) - mx * my)
+    c1, c2 = 0.01**2, 0.03**2
+    return np.asarray((2 * mx * my + c1) * (2 * covariance + c2) / ((mx * mx + my * my + c1) * (variances + c2)))
+
+
+class MaskScore(NamedTuple):
+    """Counts that add across frames."""
+
+    flagged: int
+    true: int
+    both: int
+
+    @property
+    def precision(self) -> float:
+        return self.both / self.flagged if self.flagged else 1.0
+
+    @property
+    def recall(self) -> float:
+        return self.both / self.true if self.true else 1.0

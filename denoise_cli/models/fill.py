@@ -1,0 +1,37 @@
+"""A quick smooth fill: the starting point of the edge and texture models."""
+
+import numpy as np
+
+from denoise_cli.arrays import Array
+from denoise_cli.filters import blur, cell_sums, enlarge
+
+FAINT = 1e-3
+MID_GREY = 127.5
+
+
+def smooth_fill(planes: Array, mask: Array, density: float) -> Array:
+    """Replace each masked sample by a weighted mean of the known ones near it, however far that is."""
+    sigma = 0.4 + 0.33 / (1 - min(density, 0.98)) ** 0.5
+    filled = np.empty_like(planes)
+    for plane, unknown, out in zip(planes, mask, filled, strict=True):
+        sums = np.empty((2, *plane.shape), np.float32)
+        np.logical_not(unknown, out=sums[1])
+        np.multiply(plane, sums[1], out=sums[0])
+        out[:] = sums[0]
+        out += _spread(sums, sigma) * unknown
+    return filled
+
+
+def _spread(sums: Array, sigma: float) -> Array:
+    """Normalised convolution of (weighted values, weights), helped by coarser copies where weight is faint."""
+    total, weight = blur(sums, sigma)
+    if weight.min() < FAINT:
+        coarser = _spread(cell_sums(sums, 4) / 16, 1.0) if weight.size > 1 else None
+        total += FAINT * (_last_resort(total, weight) if coarser is None else enlarge(coarser, 4, *total.shape))
+        weight += FAINT
+    total /= weight
+    return np.asarray(total)
+
+
+def _last_resort(total: Array, weight: Array) -> Array:
+    return np.asarray(total / weight) if weight.all() else np.full_like(total, MID_GREY)

@@ -1,0 +1,78 @@
+"""The texture model: the edge energy, plus a cost on the frequencies that each neighbourhood lacks."""
+
+import numpy as np
+
+from denoise_cli.arrays import Array
+from denoise_cli.filters import enlarge
+from denoise_cli.kernels.active import kernels
+from denoise_cli.kernels.layout import ABREAST, BINS, BLOCK, HOP, MARGIN
+from denoise_cli.models.edge import EdgeEnergy
+from denoise_cli.models.quadratic import Canvas
+
+OVERHANG = (BLOCK - HOP) // 2
+
+
+def _window(density: float) -> Array:
+    profile = np.sin(np.pi * (np.arange(BLOCK) + 0.5) / BLOCK) ** (2.6 - 1.3 * density)
+    return np.asarray(np.outer(profile, profile) / (profile**2).sum(), np.float32)
+
+
+def _mirrored(length: int, blocks: int) -> Array:
+    """Grid indices for a line of blocks, the first centred on the first HOP samples."""
+    inside = np.arange(MARGIN, MARGIN + length, dtype=np.int32)
+    return np.pad(inside, (OVERHANG, blocks * HOP - length + OVERHANG), "symmetric")
+
+
+def _smooth_between_blocks(power: Array) -> None:
+    for view in (power, power.swapaxes(0, 2)):
+        beside = view / 4
+        view /= 2
+        view[1:] += beside[:-1]
+        view[:-1] += beside[1:]
+        view[0] += beside[0]
+        view[-1] += beside[-1]
+
+
+class TextureEnergy:
+    """Each frequency of each block costs the inverse of its present power there."""
+
+    def __init__(self, canvas: Canvas, edge: EdgeEnergy, covariance: Array, density: float) -> None:
+        channels, height, width = canvas.planes.shape
+        down, across = -(-height // HOP), -(-width // HOP)
+        padded = -(-across // ABREAST) * ABREAST
+        self._edge, self._cells = edge, canvas.cells
+        self._blocks = (_mirrored(height, down), _mirrored(width, padded), _window(density))
+        # Channels are turned to their principal axes, the strongest last.
+        variances, axes = np.linalg.eigh(covariance)
+        self._basis = axes.T.astype(np.float32)
+
+        self._weights = np.empty((channels, down, BINS, padded), np.float32)
+        for plane, power in zip(self._rotated(canvas.grid, self._basis), self._weights, strict=True):
+            kernels.block_power(plane, *self._blocks, power)
+            _smooth_between_blocks(power)
+        floor, exponent = 3 + 25 * density**2, 1.02 - 0.28 * density
+        for power, variance in zip(self._weights[:-1], variances, strict=False):
+            power += self._weights[-1] * np.float32(0.1 * variance / variances[-1]) + 0.3 * floor
+        self._weights[-1] += floor
+        self._weights **= np.float32(-exponent)
+        self._weights *= (0.35 - 0.25 * density**2) * 30 ** (exponent - 1) * HOP**2 / BLOCK**2
+        self._weights[..., across:] = 0
+
+    @staticmethod
+    def _rotated(planes: Array, basis: Array) -> Array:
+        return planes if len(planes) == 1 else np.einsum("ce,eyx->cyx", basis, planes)
+
+    def __call__(self, grid: Array, gradient: Array) -> float:
+        value = self._edge(grid, gradient)
+        planes = self._rotated(grid, self._basis)
+        sums = gradient if len(grid) == 1 else np.zeros_like(gradient)
+        for plane, weights, out in zip(planes, self._weights, sums, strict=True):
+            value += kernels.texture(plane, *self._blocks, weights, out)
+        if sums is not gradient:
+            gradient += self._rotated(sums, self._basis.T)
+        return value
+
+    def stiffness(self) -> Array:
+        by_axis = self._weights.mean(axis=2) * (BLOCK**2 / HOP**2)
+        by_channel = self._rotated(by_axis, self._basis.T**2)
+        return np.asarray(self._edge.stiffness() + enlarge(by_channel, HOP // 2, *self._cells))

@@ -1,0 +1,124 @@
+"""The two phases on one array of shape (height, width, channels): detect, then minimise."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from denoise_cli.arrays import Array
+from denoise_cli.detection.dispatch import find_noise
+from denoise_cli.errors import DenoiseError
+from denoise_cli.history import Iteration, Trace, merge
+from denoise_cli.inpaint import Progress, Task, inpaint, sketch
+from denoise_cli.levels import Range, working_range
+from denoise_cli.metrics import decibels, describe_shape, matched, peak_of, squared_error
+from denoise_cli.optimize.loop import CONVERGED
+from denoise_cli.options import Detection, Restoration
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """What `restore` returns. For an image restored in tiles, the counts are those of the busiest tile."""
+
+    image: Array = field(repr=False)
+    mask: Array = field(repr=False)
+    """True at the samples flagged as noise. All others are bit for bit as they came in."""
+    solver: str
+    model: str
+    iterations: int
+    objective: float
+    converged: bool
+    stop_reason: str
+    function_evaluations: int
+    gradient_evaluations: int
+    restarts: int
+    solver_seconds: float
+    """The time spent in the solver's loop, summed over tiles."""
+    history: tuple[Iteration, ...] = field(repr=False)
+
+
+def _sensor_planes(image: Array, bayer: bool) -> list[tuple[slice, slice]]:
+    if not bayer:
+        return [np.s_[:, :]]
+    if image.shape[2] > 1:
+        raise DenoiseError(f"a Bayer mosaic has one channel, and this image has {image.shape[2]}")
+    return [np.s_[y::2, x::2] for y in range(min(2, image.shape[0])) for x in range(min(2, image.shape[1]))]
+
+
+def detect(image: Array, options: Detection, jobs: int | None = None) -> Array:
+    if not options.bayer:
+        return find_noise(image, options, sketch, jobs)
+    mask = np.empty(image.shape, bool)
+    for plane in _sensor_planes(image, bayer=True):
+        mask[plane] = find_noise(image[plane], options, sketch, jobs)
+    return mask
+
+
+def fitted_mask(mask: Array, image: Array) -> Array:
+    """A given mask as booleans shaped like the image. One plane serves every channel."""
+    planes = np.atleast_3d(mask) != 0
+    if planes.shape[:2] != image.shape[:2]:
+        raise DenoiseError(f"the image is {describe_shape(image.shape[:2])} but the mask is {describe_shape(planes.shape[:2])}")
+    if planes.shape[2] == image.shape[2]:
+        return np.asarray(planes)
+    return np.repeat(planes.any(axis=2, keepdims=True), image.shape[2], axis=2)
+
+
+def restore(
+    image: Array,
+    detection: Detection,
+    options: Restoration,
+    *,
+    mask: Array | None = None,
+    reference: Array | None = None,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    if reference is not None:
+        reference, _ = matched(reference, image)
+    mask = detect(image, detection, jobs) if mask is None else fitted_mask(mask, image)
+    planes, restored, traces = _sensor_planes(image, detection.bayer), image.copy(), []
+    if mask.any():
+        # A NaN outside a given mask stays, but must not take part in repairing its neighbours.
+        unknown = mask | ~np.isfinite(image) if image.dtype.kind == "f" else mask
+        if unknown.all():
+            raise DenoiseError("every sample is flagged as noise, so there is nothing to restore from")
+        scale = Range(*detection.range) if detection.range else working_range(image, unknown)
+        for plane in planes:
+            clean = None if reference is None else reference[plane]
+            task = Task(image[plane], unknown[plane], scale, options, detection.max_window, clean)
+            traces += inpaint(task, restored[plane], jobs, progress)
+        if unknown is not mask:
+            np.copyto(restored, image, where=~mask)
+
+    trace = merge(traces)
+    history = _history(trace, image, mask, reference, detection)
+    return Result(
+        image=restored,
+        mask=mask,
+        solver=options.solver.name,
+        model=options.model,
+        iterations=history[-1].iteration if history else 0,
+        objective=history[-1].objective if history else 0.0,
+        converged=trace.reason == CONVERGED,
+        stop_reason=trace.reason if history else "no noise found",
+        function_evaluations=trace.function_evaluations,
+        gradient_evaluations=trace.gradient_evaluations,
+        restarts=trace.restarts.total(),
+        solver_seconds=trace.seconds,
+        history=history,
+    )
+
+
+def _history(
+    trace: Trace, image: Array, mask: Array, reference: Array | None, detection: Detection
+) -> tuple[Iteration, ...]:
+    if reference is not None:
+        peak = peak_of(reference, detection.range and Range(*detection.range).span)
+        missed = squared_error(reference, image, ~mask)
+    lines: list[Iteration] = []
+    for name, entries in trace.rounds.items():
+        before = lines[-1].iteration if lines else 0
+        for number, (objective, gradient_norm, step, error, restart) in enumerate(entries, start=before):
+            psnr = None if reference is None else decibels((missed + error) / image.size, peak)
+            lines.append(Iteration(number, name, objective, gradient_norm, step, psnr, restart))
+    return tuple(lines)

@@ -1,0 +1,80 @@
+"""Cutting a large image into overlapping tiles that can be restored apart."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from denoise_cli.arrays import Array
+
+TILE = 512
+ALIGNMENT = 4
+"""Tiles start on the models' cell lattice, so that a tile fits the same weights as the whole image would."""
+WIDEST_HALO = 512
+
+Window = tuple[slice, slice]
+
+
+class Tile(NamedTuple):
+    core: Window
+    """The pixels this tile answers for."""
+    seen: Window
+
+    @property
+    def inner(self) -> Window:
+        """`core`, counted from the corner of `seen`."""
+        rows, columns = (slice(c.start - s.start, c.stop - s.start) for c, s in zip(*self, strict=True))
+        return rows, columns
+
+
+def cores(height: int, width: int, side: int) -> list[Window]:
+    """Near-equal tiles of about side x side pixels. They depend on the image's size alone."""
+    across = round(width / (side * max(1, side / height))) or 1
+    down = round(height / (side * max(1, side / width))) or 1
+
+    def cuts(length: int, count: int) -> list[slice]:
+        starts = [length * part // count // ALIGNMENT * ALIGNMENT for part in range(count)]
+        return [slice(start, stop) for start, stop in pairwise([*starts, length])]
+
+    return [(rows, columns) for rows in cuts(height, down) for columns in cuts(width, across)]
+
+
+def with_halo(core: Window, mask: Array, density: float) -> Tile:
+    """Widen a core until the rest of the image can no longer sway it: further in dense noise and past holes."""
+    halo = ALIGNMENT * round(3 + 0.25 / (1.01 - density))
+    while True:
+        rows, columns = (
+            slice(max(part.start - halo, 0), min(part.stop + halo, length))
+            for part, length in zip(core, mask.shape, strict=False)
+        )
+        if halo >= WIDEST_HALO or not _cuts_a_hole(mask, rows, columns, density):
+            return Tile(core, (rows, columns))
+        halo *= 2
+
+
+def _cuts_a_hole(mask: Array, rows: slice, columns: slice, density: float) -> bool:
+    """Whether a cut side crosses a solid patch of unknown samples."""
+    side = 8 if density < 0.75 else 16 if density < 0.93 else 32
+    seen = mask[rows, columns]
+    turned = seen.swapaxes(0, 1)
+    strips = [
+        (seen[:side], rows.start > 0),
+        (seen[-side:], rows.stop < mask.shape[0]),
+        (turned[:side], columns.start > 0),
+        (turned[-side:], columns.stop < mask.shape[1]),
+    ]
+    for solid in (strip.all(axis=0) for strip, is_cut in strips if is_cut):
+        whole = len(solid) // side * side
+        if solid[:whole].reshape(-1, side, solid.shape[1]).all(axis=1).any():
+            return True
+    return False
+
+
+def local_density(mask: Array) -> float:
+    """The noise density as a noisy sample sees it around itself, so that a lone patch counts as dense."""
+    step = max(1, mask.size >> 20)
+    for rows in (np.s_[::step], np.s_[:]):
+        here, there = mask[:-3, :-2][rows], mask[3:, 2:][rows]
+        if count := np.count_nonzero(here):
+            return min(np.count_nonzero(here & there) / count, 0.97)
+    return min(float(mask.mean()), 0.97)
