@@ -151,4 +151,6 @@ def restore(
         jobs=jobs,
         progress=progress,
     )
-    return replace(result, image=layers.joined(result.image, layers.alpha), mask=layers.joined_mask(result.mask))
+    return replace(
+        result, image=layers.joined(result.image, layers.alpha), mask=layers.joined_mask(result.mask)
+    )

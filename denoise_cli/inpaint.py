@@ -71,7 +71,9 @@ def inpaint(task: Task, out: Array, jobs: int | None, progress: Progress | None 
         def squared_error(objective: ImageObjective, x: Array) -> float:
             if task.reference is None:
                 return 0.0
-            return float(((finished(objective.image(x)) - task.reference[there].astype(np.float64)) ** 2).sum())
+            return float(
+                ((finished(objective.image(x)) - task.reference[there].astype(np.float64)) ** 2).sum()
+            )
 
         grey = task.scale.to_grey(_planes(task.image, tile.seen, group))
         planes, trace = _minimise(_rounds(task, grey, mask, group, density), task.options, squared_error)
@@ -89,7 +91,7 @@ def inpaint(task: Task, out: Array, jobs: int | None, progress: Progress | None 
 
 
 def sketch(planes: Array, mask: Array) -> Array:
-    """A quick edge-model fill of (channels, height, width) on the working scale, for detectors to compare with."""
+    """A quick edge-model fill of (channels, height, width), for detectors to compare with."""
     density, filled = tiles.local_density(mask.transpose(1, 2, 0)), planes.copy()
     for channels, covariance in channel_groups(planes.transpose(1, 2, 0), mask.transpose(1, 2, 0), density):
         start = smooth_fill(planes[channels], mask[channels], density)
@@ -141,14 +143,21 @@ def _minimise(
     for name, objective, tol in rounds:
         entries = trace.rounds[name] = []
 
-        def observe(now: Iterate, objective: ImageObjective = objective, entries: list[Entry] = entries) -> None:
+        def observe(
+            now: Iterate, objective: ImageObjective = objective, entries: list[Entry] = entries
+        ) -> None:
             error = squared_error(objective, now.point.x)
             entries.append(Entry(now.point.value, now.gradient_norm, now.step, error, now.restart))
 
         began = time.perf_counter()
         cap = ROUND_CAP if options.max_iter is None else options.max_iter - spent
         point, reason, effort = minimize(
-            objective, options.solver, tol=options.tol or tol, max_iter=cap, stop=options.stop, observe=observe
+            objective,
+            options.solver,
+            tol=options.tol or tol,
+            max_iter=cap,
+            stop=options.stop,
+            observe=observe,
         )
         trace.seconds += time.perf_counter() - began
         planes = objective.accept(point.x)

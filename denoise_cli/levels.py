@@ -93,7 +93,9 @@ def checked_image(image: object, name: str = "image") -> Array:
     if array.dtype.kind not in "buif":
         raise DenoiseError(f"the {name} must hold real numbers, not {array.dtype}")
     if array.ndim not in (2, 3) or not array.size:
-        raise DenoiseError(f"the {name} must be (height, width) or (height, width, channels), not {array.shape}")
+        raise DenoiseError(
+            f"the {name} must be (height, width) or (height, width, channels), not {array.shape}"
+        )
     return array
 
 

@@ -1,7 +1,6 @@
 """How close two images are."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,16 +14,21 @@ SSIM_WINDOW = 7
 ROWS_AT_ONCE = 256
 
 
-def describe_shape(shape: tuple[int, ...]) -> str:
-    channels = f" with {shape[2]} channels" if len(shape) > 2 and shape[2] > 1 else ""
-    return f"{shape[1]}x{shape[0]}{channels}"
+def require_same_shape(image: tuple[int, ...], other: tuple[int, ...], name: str) -> None:
+    def described(shape: tuple[int, ...]) -> str:
+        channels = f" with {shape[2]} channels" if len(shape) > 2 and shape[2] > 1 else ""
+        return f"{shape[1]}x{shape[0]}{channels}"
+
+    if image != other:
+        raise DenoiseError(f"the {name} is {described(other)} but the image is {described(image)}")
 
 
 def matched(reference: ArrayLike, image: ArrayLike) -> tuple[Array, Array]:
     """Both as (height, width, channels), after checking that they can be compared."""
-    first, second = (np.atleast_3d(checked_image(a, name)) for a, name in ((reference, "reference"), (image, "image")))
-    if first.shape != second.shape:
-        raise DenoiseError(f"the image is {describe_shape(second.shape)} but the reference is {describe_shape(first.shape)}")
+    first, second = (
+        np.atleast_3d(checked_image(a, name)) for a, name in ((reference, "reference"), (image, "image"))
+    )
+    require_same_shape(second.shape, first.shape, "reference")
     return first, second
 
 
@@ -90,7 +94,10 @@ def _similarity(x: Array, y: Array, window: tuple[int, int]) -> Array:
 
     def mean(values: Array) -> Array:
         for side in window:
-            values = sum((values[k : len(values) - side + 1 + k] for k in range(1, side)), values[: len(values) - side + 1])
+            values = sum(
+                (values[k : len(values) - side + 1 + k] for k in range(1, side)),
+                values[: len(values) - side + 1],
+            )
             values = values.swapaxes(0, 1)
         return np.asarray(values / area)
 
@@ -98,20 +105,6 @@ def _similarity(x: Array, y: Array, window: tuple[int, int]) -> Array:
     variances = unbiased * ((mean(x * x) - mx * mx) + (mean(y * y) - my * my))
     covariance = unbiased * (mean(x * y) - mx * my)
     c1, c2 = 0.01**2, 0.03**2
-    return np.asarray((2 * mx * my + c1) * (2 * covariance + c2) / ((mx * mx + my * my + c1) * (variances + c2)))
-
-
-class MaskScore(NamedTuple):
-    """Counts that add across frames."""
-
-    flagged: int
-    true: int
-    both: int
-
-    @property
-    def precision(self) -> float:
-        return self.both / self.flagged if self.flagged else 1.0
-
-    @property
-    def recall(self) -> float:
-        return self.both / self.true if self.true else 1.0
+    return np.asarray(
+        (2 * mx * my + c1) * (2 * covariance + c2) / ((mx * mx + my * my + c1) * (variances + c2))
+    )

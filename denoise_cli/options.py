@@ -83,7 +83,9 @@ class Detection:
         require(odd, f"max-window must be odd and at most {LARGEST_WINDOW}, not {self.max_window}")
         require_range(self.range)
         require_positive("threshold", self.threshold)
-        require(self.threshold is None or self.noise == "outliers", "threshold applies only to noise 'outliers'")
+        require(
+            self.threshold is None or self.noise == "outliers", "threshold applies only to noise 'outliers'"
+        )
         require(not self.plain_amf or self.noise == "salt-pepper", "plain-amf finds only salt-pepper noise")
 
 
@@ -114,12 +116,16 @@ class Restoration:
         classic = potential is not None or alpha is not None
         model = model or ("classic" if classic else "edge")
         require_choice("model", model, MODELS)
-        require(model == "classic" or not classic, f"potential and alpha belong to the classic model, not {model}")
+        require(
+            model == "classic" or not classic, f"potential and alpha belong to the classic model, not {model}"
+        )
         potential = potential or DEFAULT_POTENTIAL
         require_choice("potential", potential, DEFAULT_ALPHA)
         alpha = DEFAULT_ALPHA[potential] if alpha is None else alpha
         require(1e-12 <= alpha <= 1e12, f"alpha must be from 1e-12 to 1e12, not {alpha}")
-        require(potential != "power" or 1 < alpha <= 2, f"the power potential needs 1 < alpha <= 2, not {alpha}")
+        require(
+            potential != "power" or 1 < alpha <= 2, f"the power potential needs 1 < alpha <= 2, not {alpha}"
+        )
         require_positive("tol", tol)
         require_count("max-iter", max_iter, 0)
         return cls(select_solver(solver or DEFAULT_SOLVER), model, potential, alpha, tol, max_iter)

@@ -10,7 +10,7 @@ from denoise_cli.errors import DenoiseError
 from denoise_cli.history import Iteration, Trace, merge
 from denoise_cli.inpaint import Progress, Task, inpaint, sketch
 from denoise_cli.levels import Range, working_range
-from denoise_cli.metrics import decibels, describe_shape, matched, peak_of, squared_error
+from denoise_cli.metrics import decibels, matched, peak_of, require_same_shape, squared_error
 from denoise_cli.optimize.loop import CONVERGED
 from denoise_cli.options import Detection, Restoration
 
@@ -56,8 +56,7 @@ def detect(image: Array, options: Detection, jobs: int | None = None) -> Array:
 def fitted_mask(mask: Array, image: Array) -> Array:
     """A given mask as booleans shaped like the image. One plane serves every channel."""
     planes = np.atleast_3d(mask) != 0
-    if planes.shape[:2] != image.shape[:2]:
-        raise DenoiseError(f"the image is {describe_shape(image.shape[:2])} but the mask is {describe_shape(planes.shape[:2])}")
+    require_same_shape(image.shape[:2], planes.shape[:2], "mask")
     if planes.shape[2] == image.shape[2]:
         return np.asarray(planes)
     return np.repeat(planes.any(axis=2, keepdims=True), image.shape[2], axis=2)

@@ -40,7 +40,7 @@ def cores(height: int, width: int, side: int) -> list[Window]:
 
 
 def with_halo(core: Window, mask: Array, density: float) -> Tile:
-    """Widen a core until the rest of the image can no longer sway it: further in dense noise and past holes."""
+    """Widen a core until the rest of the image cannot sway it: further in dense noise and past holes."""
     halo = ALIGNMENT * round(3 + 0.25 / (1.01 - density))
     while True:
         rows, columns = (
@@ -63,7 +63,7 @@ def _cuts_a_hole(mask: Array, rows: slice, columns: slice, density: float) -> bo
         (turned[:side], columns.start > 0),
         (turned[-side:], columns.stop < mask.shape[1]),
     ]
-    for solid in (strip.all(axis=0) for strip, is_cut in strips if is_cut):
+    for solid in (np.asarray(strip.all(axis=0)) for strip, is_cut in strips if is_cut):
         whole = len(solid) // side * side
         if solid[:whole].reshape(-1, side, solid.shape[1]).all(axis=1).any():
             return True

@@ -82,7 +82,9 @@ def excess(samples: Array, hits: Array, rate: float) -> Array:
     """The binomial deviance of each count that exceeds the rate: about the square of its z-score."""
     rate = min(max(rate, 1e-12), 1 - 1e-12)
     misses, expected = samples - hits, samples * rate + 1e-30
-    deviance = hits * np.log(hits / expected + 1e-30) + misses * np.log(misses / (samples - samples * rate + 1e-30) + 1e-30)
+    deviance = hits * np.log(hits / expected + 1e-30) + misses * np.log(
+        misses / (samples - samples * rate + 1e-30) + 1e-30
+    )
     return np.asarray(2 * deviance * (hits > expected))
 
 

@@ -25,7 +25,7 @@ def _like_neighbours(like: Array) -> Array:
 
 
 def flag_local_damage(levels: Array, mask: Array, overall_density: float) -> None:
-    """Add to `mask` the cells where black and white both lie scattered among greys, as no picture has them."""
+    """Add to `mask` the cells where black and white both lie scattered among greys, as in no picture."""
     extremes = (levels == 0, levels == 255)
     if any(np.count_nonzero(like & ~mask) < FEWEST_OF_EACH * FEWEST_CELLS for like in extremes):
         return

@@ -59,7 +59,9 @@ def _leave_out(planes: Array, mask: Array, inpaint: Inpaint, random: np.random.G
     residual = np.zeros_like(planes)
     for number in range(GROUPS):
         left_out = group == number
-        residual += (planes - inpaint(planes, mask | left_out)) * np.where(mask, np.float32(1 / GROUPS), left_out)
+        residual += (planes - inpaint(planes, mask | left_out)) * np.where(
+            mask, np.float32(1 / GROUPS), left_out
+        )
     return residual
 
 

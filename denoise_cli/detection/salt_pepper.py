@@ -59,13 +59,17 @@ class _Survey:
 
     def census(self, channel: int, polarity: int, window: Window) -> Census:
         flipped = ((levels ^ np.uint8(polarity), rows) for levels, rows in self.parts)
-        return Census.take([(context_codes(f, channel, window)[rows], f[channel, rows]) for f, rows in flipped])
+        return Census.take(
+            [(context_codes(f, channel, window)[rows], f[channel, rows]) for f, rows in flipped]
+        )
 
     def estimate(self, channel: int, polarity: int, census: Census, extreme_share: float) -> density.Estimate:
         found = density.estimate(census)
         if found.witnessed and found.support < 0.5 < extreme_share:
             # Small type and dithering can pass for noise from afar. Noise also survives a closer look.
-            closer = density.estimate(self.census(channel, polarity, window_for(0, 0, self.max_window)), finely=True)
+            closer = density.estimate(
+                self.census(channel, polarity, window_for(0, 0, self.max_window)), finely=True
+            )
             if closer.rate < found.rate / 3:
                 return closer
         return found
@@ -75,7 +79,10 @@ class _Survey:
         if not any(shares.values()):
             return []
         # Until the density is known, assume that every extreme sample is noise.
-        first = {p: self.census(channel, p, window_for(shares[p], shares[255 ^ p], self.max_window)) for p in shares}
+        first = {
+            p: self.census(channel, p, window_for(shares[p], shares[255 ^ p], self.max_window))
+            for p in shares
+        }
         estimates = [self.estimate(channel, p, first[p], sum(shares.values())) for p in shares]
         rates = dict(zip(shares, density.reconcile(*estimates), strict=True))
         saturated = (sum(shares.values()) - sum(rates.values())) / (1 - sum(rates.values()))

@@ -34,7 +34,9 @@ def channel_groups(image: Array, mask: Array, density: float) -> list[ChannelGro
                 spread[[i, j]] = sizes
     groups: list[list[int]] = []
     for channel in range(count):
-        open_groups = (g for g in groups if len(g) < MOST_CHANNELS and correlation[channel, g].max() > RELATED)
+        open_groups = (
+            g for g in groups if len(g) < MOST_CHANNELS and correlation[channel, g].max() > RELATED
+        )
         if (group := next(open_groups, None)) is None:
             groups.append([channel])
         else:

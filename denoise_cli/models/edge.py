@@ -1,6 +1,6 @@
 """The edge model: each sample should equal a weighted mean of its neighbours, with weights fitted locally."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from denoise_cli.models.colour import local_metric
 from denoise_cli.models.quadratic import Canvas
 
 
-class EdgeEnergy(NamedTuple):
+@dataclass(frozen=True)
+class EdgeEnergy:
     weights: Array
     metric: Array
 
@@ -30,7 +31,9 @@ class EdgeEnergy(NamedTuple):
 def pilot_energy(canvas: Canvas, covariance: Array) -> EdgeEnergy:
     """The squared Laplacian: no direction is favoured, and only the channels are coupled."""
     precision = np.linalg.inv(covariance).astype(np.float32).reshape(-1, 1, 1)
-    return EdgeEnergy(np.full((2, *canvas.cells), 0.5, np.float32), precision * np.ones(canvas.cells, np.float32))
+    return EdgeEnergy(
+        np.full((2, *canvas.cells), 0.5, np.float32), precision * np.ones(canvas.cells, np.float32)
+    )
 
 
 def steered_energy(canvas: Canvas, trust: Array, covariance: Array, density: float) -> EdgeEnergy:

@@ -23,11 +23,13 @@ def smooth_fill(planes: Array, mask: Array, density: float) -> Array:
 
 
 def _spread(sums: Array, sigma: float) -> Array:
-    """Normalised convolution of (weighted values, weights), helped by coarser copies where weight is faint."""
+    """Normalised convolution of (weighted values, weights), from coarser copies where weight is faint."""
     total, weight = blur(sums, sigma)
     if weight.min() < FAINT:
         coarser = _spread(cell_sums(sums, 4) / 16, 1.0) if weight.size > 1 else None
-        total += FAINT * (_last_resort(total, weight) if coarser is None else enlarge(coarser, 4, *total.shape))
+        total += FAINT * (
+            _last_resort(total, weight) if coarser is None else enlarge(coarser, 4, *total.shape)
+        )
         weight += FAINT
     total /= weight
     return np.asarray(total)

@@ -44,7 +44,7 @@ class Canvas:
 
     @property
     def planes(self) -> Array:
-        return self.grid[INTERIOR]
+        return np.asarray(self.grid[INTERIOR])
 
 
 class QuadraticObjective:
@@ -67,7 +67,7 @@ class QuadraticObjective:
 
     def _as_change(self, x: Array) -> Array:
         kernels.scatter(*self._layout, x, self._canvas.change)
-        return self._canvas.change
+        return np.asarray(self._canvas.change)
 
     def start(self) -> Point:
         value, gradient = self._value_and_gradient(self._canvas.grid)

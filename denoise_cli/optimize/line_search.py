@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 
 MOST_TRIALS = 60
 SMALLEST_FRACTION = 1e-18
+# Stretched by 1.8, the exact step on a parabola keeps 36% of its gain. Elsewhere it can lose it all.
+LEAST_KEPT_GAIN = 0.25
 
 
 class Origin(NamedTuple):
@@ -48,9 +50,10 @@ class StrongWolfe:
 
     def __call__(self, line: Line, origin: Origin) -> float | None:
         step = self._bracket(line, origin)
-        if step is not None and self.stretch != 1 and self._decreases(line, origin, step * self.stretch):
-            return step * self.stretch
-        return step
+        if step is None or self.stretch == 1:
+            return step
+        gain, stretched_gain = (origin.value - line.value(a) for a in (step, step * self.stretch))
+        return step * self.stretch if stretched_gain >= LEAST_KEPT_GAIN * gain else step
 
     def _first_trial(self, line: Line, origin: Origin) -> float:
         if self.first == "one":

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from denoise_cli.errors import OptionError
-from denoise_cli.optimize.line_search import Armijo
+from denoise_cli.optimize.line_search import Armijo, StrongWolfe
 from denoise_cli.optimize.solvers import RULE_LIMITS, SOLVERS, WOLFE, Rule, Solver
 
-SEARCHES = {"wolfe": WOLFE, "armijo": Armijo()}
+SEARCHES: dict[str, StrongWolfe | Armijo] = {"wolfe": WOLFE, "armijo": Armijo()}
 
 
 def select_solver(choice: str | Rule) -> Solver:

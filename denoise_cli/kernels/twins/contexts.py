@@ -22,7 +22,7 @@ def contexts(levels: Array, siblings: Array, reach: int, steps: Array, out: Arra
     """`levels` has a margin; `siblings` holds up to two other channels, without one.
 
     The wide window has radius `reach`. `steps` has six class boundaries for its count of like samples,
-    two for its count of grey ones, and last the number of like samples in a long row or column that make a rule.
+    two for its count of grey ones, and last how many like samples in a long row or column make a rule.
     """
     height, width = out.shape
     like = (levels == 255).view(np.uint8)
@@ -33,7 +33,7 @@ def contexts(levels: Array, siblings: Array, reach: int, steps: Array, out: Arra
 
     def likes(down: int, across: int, distance: int = 1) -> Array:
         along = [k for k in range(-distance, distance + 1) if k]
-        return np.sum([at(like, k * down, k * across) for k in along], axis=0, dtype=np.uint8)
+        return np.asarray(sum(at(like, k * down, k * across) for k in along))
 
     sides, corners = likes(0, 1) + likes(1, 0), (likes(1, 1) + likes(1, -1) + 1) // 2
     longest = np.max([likes(*way, LINE_REACH) for way in ((0, 1), (1, 0), (1, 1), (1, -1))], axis=0)

@@ -14,7 +14,9 @@ def _cell_sums(plane: Array, side: int) -> Array:
     return np.add.reduceat(rows, np.arange(0, plane.shape[1], side), axis=1)
 
 
-def moments(grid: Array, trust: Array, bend_share: float, slopes: Array, bends: Array, colours: Array) -> None:
+def moments(
+    grid: Array, trust: Array, bend_share: float, slopes: Array, bends: Array, colours: Array
+) -> None:
     """Sums over cells, each pixel weighted by `trust`.
 
     slopes, for 2x2 cells: the variation along each steered direction; last, the weight summed.

@@ -1,0 +1,1 @@
+"""Many files: finding them, naming their outputs, and running their jobs."""

@@ -1,0 +1,110 @@
+"""From files, folders and globs to a list of inputs."""
+
+import glob
+import os
+from collections.abc import Collection, Iterator, Sequence
+from itertools import takewhile
+from pathlib import Path
+
+from denoise_cli.files.formats import format_of_file, format_of_name
+from denoise_cli.jobs.job import Item
+
+TAGS = ("noisy", "restored", "mask", "preview")
+
+
+def tag_of(path: Path) -> str:
+    """ "restored" for photo.restored.png."""
+    return Path(path.stem).suffix[1:]
+
+
+def is_glob(word: str) -> bool:
+    return any(sign in word for sign in "*?[") and not os.path.lexists(word)
+
+
+def names_many(words: Sequence[str]) -> bool:
+    """Whether the words ask for a batch, even one that turns out to hold a single file."""
+    return len(words) > 1 or any(is_glob(word) or os.path.isdir(word) for word in words)  # noqa: PTH112
+
+
+def find_inputs(
+    words: Sequence[str], recursive: bool, own_tags: Collection[str] = (), own_places: Collection[Path] = ()
+) -> list[Item]:
+    """Files named outright are always taken. Searches pass over what this command writes."""
+    avoided = {os.path.realpath(place) for place in own_places}
+    items: dict[str, Item] = {}
+    for word in words:
+        found = list(_search(word, recursive, own_tags, avoided))
+        if not found:
+            hint = "" if recursive or is_glob(word) else "; --recursive looks in its subfolders"
+            found = [Item(Path(word), Path(word), fault=f"no images found{hint}")]
+        for item in found:
+            items.setdefault(os.path.abspath(item.source), item)  # noqa: PTH100
+    return list(items.values())
+
+
+def _search(word: str, recursive: bool, own_tags: Collection[str], avoided: set[str]) -> Iterator[Item]:
+    path = Path(word)
+    if is_glob(word):
+        root = Path(*takewhile(lambda part: not is_glob(part), path.parent.parts))
+        matches = [Path(match) for match in sorted(glob.glob(word, recursive=True))]  # noqa: PTH207
+        candidates = [found for m in matches for found in (_walk(m, recursive) if os.path.isdir(m) else [m])]  # noqa: PTH112
+    elif word != "-" and os.path.isdir(path):  # noqa: PTH112
+        root, candidates = path, list(_walk(path, recursive))
+    else:
+        yield Item(path, Path(path.name))
+        return
+    # An output folder that is the searched folder, or holds it, hides nothing.
+    top = os.path.realpath(root) + os.sep
+    hidden = tuple(place + os.sep for place in avoided if not top.startswith(place + os.sep))
+    for found in candidates:
+        if isinstance(found, OSError):
+            yield Item(Path(found.filename), Path(), fault=f"cannot read: {str(found.strerror).lower()}")
+        elif hidden and (os.path.realpath(found) + os.sep).startswith(hidden):
+            continue
+        elif tag_of(found) not in own_tags and _looks_like_image(found):
+            yield Item(found, found.relative_to(root))
+
+
+def _looks_like_image(path: Path) -> bool:
+    """By name or by content. A damaged photo.png is an input that fails, not a file to pass over."""
+    return not path.is_fifo() and bool(format_of_name(path) or format_of_file(path))
+
+
+def _walk(folder: Path, recursive: bool) -> Iterator[Path | OSError]:
+    errors: list[OSError] = []
+    for parent, folders, files in os.walk(folder, onerror=errors.append):
+        folders[:] = sorted(name for name in folders if recursive and not name.startswith("."))
+        yield from (Path(parent, name) for name in sorted(files) if not name.startswith("."))
+    yield from errors
+
+
+def _bare(name: Path) -> Path:
+    """Without the suffix and the tags that this tool adds."""
+    name = name.with_suffix("")
+    while name.suffix[1:] in TAGS:
+        name = name.with_suffix("")
+    return name
+
+
+class Partners:
+    """The images in a folder, looked up by an input's relative name."""
+
+    def __init__(self, folder: Path, recursive: bool, tag: str = "") -> None:
+        self.folder = folder
+        self.items = [item for item in find_inputs([str(folder)], recursive) if not item.fault]
+        self._exact = {item.name: item.source for item in self.items}
+        self._tagged = {
+            _bare(item.name): item.source for item in self.items if tag and tag_of(item.name) == tag
+        }
+        self._plain: dict[Path, list[Path]] = {}
+        for item in self.items:
+            self._plain.setdefault(item.name.with_suffix(""), []).append(item.source)
+
+    def find(self, item: Item) -> Path | None:
+        """The same name, or else the only one that differs just in suffix and tags."""
+        similar = (self._plain.get(name, []) for name in (_bare(item.name), item.name.with_suffix("")))
+        guesses = [self._tagged.get(_bare(item.name)), self._exact.get(item.name)]
+        guesses += [paths[0] for paths in similar if len(paths) == 1]
+        # A tagged file that sits beside its original is not its own partner.
+        others = (path for path in guesses if path and not (path == item.source and tag_of(path) in TAGS))
+        return next(others, None)

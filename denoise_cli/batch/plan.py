@@ -1,0 +1,185 @@
+"""Which files each input reads and writes. Every clash is found here, before any work."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from denoise_cli.batch.inputs import TAGS, Partners, find_inputs, names_many, tag_of
+from denoise_cli.errors import OptionError
+from denoise_cli.files.atomic import STANDARD_STREAM, blamed_on, is_stream
+from denoise_cli.files.formats import SUFFIXES, format_of_file, format_of_name, natural_format
+from denoise_cli.jobs.job import Item, Target
+
+SIDE_FILES = {"mask_out": "mask", "preview": "preview", "log": "log"}
+"""The tag that each kind of side file gets when it goes into a folder."""
+
+
+@dataclass(frozen=True)
+class Request:
+    inputs: Sequence[str]
+    tag: str
+    """Marks an output written beside its input."""
+    output: str | None = None
+    format: str | None = None
+    in_place: bool = False
+    recursive: bool = False
+    side_files: Mapping[str, str | None] = field(default_factory=dict)
+    beside: Mapping[str, str | None] = field(default_factory=dict)
+    """Files or folders to read with each input."""
+
+    @property
+    def many(self) -> bool:
+        return names_many(self.inputs)
+
+    @property
+    def main(self) -> str:
+        """The key of the main output."""
+        return "mask_out" if self.tag == "mask" else "output"
+
+    def is_folder(self, place: str | None) -> bool:
+        return place is not None and (self.many or place.endswith(("/", os.sep)) or os.path.isdir(place))  # noqa: PTH112
+
+
+def plan(request: Request) -> list[Item]:
+    if request.in_place and (request.output or request.format):
+        raise OptionError("--in-place cannot go with -o or --format")
+    if "-" in request.inputs and (request.many or request.in_place):
+        raise OptionError("standard input (-) must be the only input, and has no place to be rewritten in")
+    sides = {key: place for key, place in request.side_files.items() if place is not None}
+    places = [place for place in (request.output, *sides.values()) if place is not None]
+    for place in places:
+        if not place:
+            raise OptionError("an output's name is empty")
+        named_as_file = place == "-" or format_of_name(Path(place)) or place.endswith(".csv")
+        if request.many and named_as_file and not Path(place).is_dir():
+            raise OptionError(f"{place}: several inputs need a folder to write to, not one file")
+
+    beside = {key: Path(place) for key, place in request.beside.items() if place is not None}
+    own_tags = {request.tag, "mask", "preview"} | ({"restored"} if request.tag == "noisy" else set())
+    items = find_inputs(request.inputs, request.recursive, own_tags, [*map(Path, places), *beside.values()])
+    items = [item if item.fault else replace(item, writes=_targets(item, request, sides)) for item in items]
+    # The shell's *.png takes in the outputs of the last run.
+    written = {os.path.realpath(target.path) for item in items for target in item.writes.values()}
+    if not request.in_place:
+        items = [
+            i
+            for i in items
+            if not (request.many and tag_of(i.source) in own_tags and os.path.realpath(i.source) in written)
+        ]
+    for key, path in beside.items():
+        items = with_partners(items, key, path, request.recursive)
+    _check_clashes(items, request)
+    return items
+
+
+def with_partners(items: list[Item], key: str, place: Path, recursive: bool) -> list[Item]:
+    """One file serves every input; a folder holds one for each."""
+    partners = Partners(place, recursive, "" if key == "reference" else "mask") if place.is_dir() else None
+    paired = []
+    for item in items:
+        if partner := (partners.find(item) if partners else place):
+            paired.append(replace(item, reads=item.reads | {key: partner}))
+        else:
+            paired.append(replace(item, fault=item.fault or f"no {key} named {item.name} in {place}"))
+    return paired
+
+
+def _targets(item: Item, request: Request, sides: Mapping[str, str]) -> dict[str, Target]:
+    targets = {request.main: _main_target(item, request)}
+    for key, place in sides.items():
+        name = "csv" if key == "log" else "png" if key == "preview" else natural_format(item.source)
+        if request.is_folder(place):
+            targets[key] = Target(Path(place, _renamed(item.name, name, SIDE_FILES[key])), name)
+        else:
+            targets[key] = Target(Path(place), name if key == "log" else _format_for(Path(place), None, name))
+    if "mask_out" in targets and targets["mask_out"].format == "jpeg":
+        raise OptionError(f"{targets['mask_out'].path}: JPEG would smear a mask; use .png")
+    return targets
+
+
+def _main_target(item: Item, request: Request) -> Target:
+    if request.in_place:
+        return Target(item.source, format_of_file(item.source) or "png")
+    name = request.format or natural_format(item.source)
+    if request.output is None:
+        if item.source == STANDARD_STREAM or item.source.is_fifo():
+            return Target(STANDARD_STREAM, name if request.format else "")
+        return Target(_renamed(item.source, name, request.tag), name)
+    if request.is_folder(request.output):
+        return Target(Path(request.output, _renamed(item.name, name)), name)
+    piped = item.source == STANDARD_STREAM or item.source.is_fifo()
+    return Target(
+        Path(request.output), _format_for(Path(request.output), request.format, "" if piped else name)
+    )
+
+
+def _renamed(path: Path, name: str, tag: str = "") -> Path:
+    suffix = path.suffix if format_of_name(path) == name else SUFFIXES.get(name, (f".{name}",))[0]
+    stem = path.stem if format_of_name(path) else path.name
+    return path.parent / f"{stem}{'.' * bool(tag)}{tag}{suffix}"
+
+
+def _format_for(path: Path, asked: str | None, natural: str) -> str:
+    by_name = format_of_name(path)
+    if asked and by_name and asked != by_name:
+        raise OptionError(f"{path}: the name says {by_name} but --format says {asked}")
+    if not (asked or by_name or is_stream(path)):
+        raise OptionError(
+            f"{path}: cannot tell the format; end it with an image suffix such as .png, or / for a folder"
+        )
+    return asked or by_name or natural
+
+
+def _check_clashes(items: list[Item], request: Request) -> None:
+    read = {os.path.realpath(path) for item in items for path in (item.source, *item.reads.values())}
+    writers: dict[str, Item] = {}
+    for item in items:
+        for key, (path, _) in item.writes.items():
+            place = "-" if path == STANDARD_STREAM else os.path.realpath(path)
+            if place != "-" and is_stream(path):
+                continue
+            if place in writers:
+                who = (
+                    "two options" if writers[place] is item else f"{writers[place].source} and {item.source}"
+                )
+                raise OptionError(f"{path}: {who} would both write it")
+            if place in read and not (request.in_place and key == request.main):
+                remedy = "pass --in-place instead of -o" if key == "output" else "choose another name"
+                raise OptionError(f"{path}: that would overwrite an input; {remedy}")
+            writers[place] = item
+
+
+def make_folders(items: list[Item], request: Request) -> None:
+    """Create the folders that were asked for as folders. A single file's folder must exist."""
+    keys = [
+        key
+        for key, place in {**request.side_files, request.main: request.output}.items()
+        if request.is_folder(place)
+    ]
+    for folder in {item.writes[key].path.parent for item in items if not item.fault for key in keys}:
+        with blamed_on(folder, "create the folder"):
+            folder.mkdir(parents=True, exist_ok=True)
+
+
+def scoring_pairs(reference: Path, tests: Sequence[str], recursive: bool) -> list[Item]:
+    """Between folders, a reference with no test image fails too: a gate must not pass on missing files."""
+    items = with_partners(
+        find_inputs(tests, recursive, ("mask", "preview")), "reference", reference, recursive
+    )
+    if (
+        reference.is_dir()
+        and len(tests) == 1
+        and Path(tests[0]).is_dir()
+        and items[0].source != Path(tests[0])
+    ):
+        used = {item.reads.get("reference") for item in items}
+        unused = (
+            item
+            for item in find_inputs([str(reference)], recursive, TAGS, [Path(tests[0])])
+            if item.source not in used
+        )
+        items += [
+            replace(item, fault=item.fault or f"nothing named {item.name} in {tests[0]}") for item in unused
+        ]
+    return items

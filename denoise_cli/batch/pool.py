@@ -1,0 +1,91 @@
+"""Jobs on local worker processes.
+
+The standard pools either hang or fail every waiting job when one worker dies. Here each worker holds one
+job at a time, so a death is charged to that file alone, and the worker is replaced.
+"""
+
+import multiprocessing
+import signal
+import sys
+from collections import deque
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from multiprocessing.connection import Connection, wait
+from multiprocessing.process import BaseProcess
+from typing import Any, NamedTuple
+
+from denoise_cli.jobs.job import Item, Job, Report, run_guarded
+
+GRACE_SECONDS = 2
+
+
+class _Busy(NamedTuple):
+    process: BaseProcess
+    number: int
+
+
+def _serve(job: Job, threads: int, pipe: Connection, inherited: list[Connection]) -> None:
+    # The parent decides what Ctrl-C means. Its SIGTERM unwinds the job, which removes any partial file.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT, signal.SIGTERM})
+    # With these open, no worker would notice that the parent is gone.
+    for other in inherited:
+        other.close()
+    with suppress(EOFError, OSError):
+        while True:
+            pipe.send(run_guarded(job, pipe.recv(), threads))
+
+
+def run_locally(job: Job, items: Sequence[Item], jobs: int) -> Iterator[tuple[int, Report]]:
+    """Yield each item's number and report as it finishes."""
+    context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    workers = min(jobs, len(items))
+    waiting, busy = deque(range(len(items))), dict[Connection, _Busy]()
+
+    def assign(pipe: Connection, process: BaseProcess) -> None:
+        busy[pipe] = _Busy(process, waiting.popleft())
+        with suppress(OSError):  # A dead worker shows itself at the next receive.
+            pipe.send(items[busy[pipe].number])
+
+    try:
+        while waiting or busy:
+            while waiting and len(busy) < workers:
+                ours, theirs = context.Pipe()
+                process = context.Process(
+                    target=_serve, args=(job, jobs // workers, theirs, [ours, *busy]), daemon=True
+                )
+                before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM})
+                try:
+                    process.start()
+                    theirs.close()
+                    assign(ours, process)
+                finally:
+                    signal.pthread_sigmask(signal.SIG_SETMASK, before)
+            for pipe in set(wait(list(busy))) & set(busy):
+                assert isinstance(pipe, Connection)
+                process, number = busy[pipe]
+                try:
+                    report, alive = pipe.recv(), True
+                except (EOFError, OSError):
+                    process.join()
+                    report, alive = Report(error=f"{items[number].source}: {_death(process.exitcode)}"), False
+                if alive and waiting:
+                    assign(pipe, process)
+                else:
+                    del busy[pipe]
+                    pipe.close()
+                    process.join()
+                yield number, report
+    finally:
+        for process, _ in busy.values():
+            process.terminate()
+        for process, _ in busy.values():
+            process.join(GRACE_SECONDS)
+            process.kill()
+
+
+def _death(status: int | None) -> str:
+    if status == -signal.SIGKILL:
+        return "its worker was killed; if memory ran out, try --jobs 1"
+    return f"its worker died with status {status}"

@@ -1,0 +1,72 @@
+"""denoise add-noise"""
+
+import os
+from typing import Any
+
+import click
+
+from denoise_cli.cli import flags
+from denoise_cli.cli.printing import counted, percent
+from denoise_cli.options import NOISE_KINDS, Corruption
+
+
+@click.command("add-noise", short_help="Corrupt images with impulse noise.")
+@flags.inputs
+@click.option(
+    "-d", "--density", type=flags.Density(), required=True, help="The share to corrupt: 0.5 or 50%."
+)
+@click.option(
+    "--kind",
+    type=click.Choice(NOISE_KINDS),
+    default=NOISE_KINDS[0],
+    show_default=True,
+    help="Black and white, or any value.",
+)
+@click.option(
+    "--salt-ratio",
+    type=float,
+    default=0.5,
+    show_default=True,
+    metavar="R",
+    help="The share of the impulses that are white.",
+)
+@click.option(
+    "--seed",
+    type=click.IntRange(0),
+    metavar="N",
+    help="Makes the noise repeatable. [default: a new one, printed]",
+)
+@flags.value_range
+@flags.output("noisy")
+@flags.in_place
+@flags.mask_out
+@flags.running
+def add_noise(**given: Any) -> None:
+    """Corrupt images with impulse noise.
+
+    \b
+      denoise add-noise photo.png --density 50% --seed 1
+      denoise add-noise clean/ -o noisy/ --density 0.2 --kind random
+
+    In a batch, each file's draw comes from the seed and its relative name.
+    """
+    options = Corruption(given["density"], given["kind"], given["salt_ratio"], given["range"])
+
+    from denoise_cli.batch.plan import Request
+    from denoise_cli.cli.driver import planned
+    from denoise_cli.jobs.add_noise import AddNoise
+    from denoise_cli.jobs.job import Item, Report
+
+    seed = int.from_bytes(os.urandom(4)) if given["seed"] is None else given["seed"]
+    driver, items = planned(given, "noisy", side_files=("mask_out",))
+    by_name = driver.many or Request(given["inputs"], "noisy").is_folder(given["output"])
+
+    def describe(item: Item, report: Report) -> None:
+        if not driver.many:
+            changed = f"{counted(report.facts['noisy'], 'sample')} ({percent(report.facts['density'])})"
+            driver.printer.info(
+                f"{item.source}: changed {changed} with seed {seed}; wrote {item.writes['output'].path}"
+            )
+
+    driver.run(AddNoise(options, seed, by_name, given["max_pixels"]), items, describe)
+    driver.finish("corrupted", f"seed {seed}")

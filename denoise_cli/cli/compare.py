@@ -1,0 +1,226 @@
+"""denoise compare"""
+
+from __future__ import annotations
+
+import sys
+from contextlib import ExitStack
+from dataclasses import replace
+from importlib.util import find_spec
+from itertools import groupby
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from denoise_cli.cli import flags
+from denoise_cli.cli.printing import FAILED, Printer, print_table, printable
+from denoise_cli.compare.papers import DEFAULT_DENSITIES, DEFAULT_SOLVERS, PAPERS
+from denoise_cli.errors import DenoiseError, FileError
+from denoise_cli.optimize.solvers import SOLVERS
+from denoise_cli.options import Detection, Restoration, require, require_positive
+
+if TYPE_CHECKING:
+    from denoise_cli.compare.race import Race, Run
+    from denoise_cli.jobs.job import Item
+
+PLOT_TYPES = ("png", "pdf", "svg")
+NUMBERS = {
+    "iterations": ("iter", ".5g"),
+    "function_evaluations": ("f evals", ".5g"),
+    "gradient_evaluations": ("g evals", ".5g"),
+    "seconds": ("seconds", ".3f"),
+    "objective": ("objective", ".7g"),
+    "psnr": ("PSNR", ".2f"),
+    "ssim": ("SSIM", ".4f"),
+}
+
+
+@click.command(short_help="Race solvers against each other.")
+@click.argument("inputs", nargs=-1, required=True, type=flags.PATH, metavar="CLEAN...")
+@click.option(
+    "--solvers",
+    metavar="A,B",
+    shell_complete=flags.complete_solver,
+    help=f"As for restore's --solver, or all. [default: {','.join(DEFAULT_SOLVERS)}]",
+)
+@click.option(
+    "--densities",
+    metavar="D,E",
+    help=f"Shares or percentages. [default: {','.join(map(str, DEFAULT_DENSITIES))}]",
+)
+@click.option(
+    "--repeats",
+    type=click.IntRange(1),
+    metavar="N",
+    help="Noise draws for each image and density. [default: 1]",
+)
+@click.option(
+    "--seed",
+    type=click.IntRange(0),
+    default=0,
+    show_default=True,
+    metavar="N",
+    help="Of the first draw; the others count up.",
+)
+@click.option(
+    "--paper",
+    type=click.Choice(list(PAPERS)),
+    metavar="NAME",
+    help=f"Set all as in {', '.join(PAPERS)}. Other options override it.",
+)
+@flags.model("classic")
+@click.option(
+    "--weight", type=float, metavar="C", help="The factor in front of the classic functional. [default: 1]"
+)
+@flags.plain_amf
+@click.option("--csv", type=flags.PATH, metavar="FILE", help="Write one row for each run.")
+@click.option(
+    "--plot", type=flags.PATH, metavar="FILE", help="Draw convergence curves and performance profiles."
+)
+@flags.recursive
+@flags.reporting
+def compare(**given: Any) -> None:
+    """Corrupt clean images, then run each solver from the same mask and start.
+
+    \b
+      denoise compare camera.png
+      denoise compare images/ --solvers hz,mcg:t=2,rule.py:mine --plot race.png
+      denoise compare images/ --paper wu2019 --csv wu.csv
+
+    The table holds means over the draws; --csv and --json give every run.
+    """
+    race, plot_type = _race(given), _plot_type(given["plot"])
+    require(not (given["csv"] == "-" and given["as_json"]), "--json and --csv cannot share standard output")
+
+    from denoise_cli.batch.inputs import TAGS, find_inputs
+    from denoise_cli.compare.race import COLUMNS
+    from denoise_cli.files.atomic import AtomicFile
+    from denoise_cli.files.tables import csv_bytes
+
+    places = {key: Path(given[key]) for key in ("csv", "plot") if given[key]}
+    items = find_inputs(given["inputs"], given["recursive"], TAGS, list(places.values()))
+    for place in places.values():
+        require(
+            all(place.resolve() != item.source.resolve() for item in items),
+            f"{place}: that would overwrite an input",
+        )
+    with ExitStack() as stack:
+        outputs = {key: stack.enter_context(AtomicFile(place)) for key, place in places.items()}
+        runs, failures = _run_all(race, items, given)
+        if runs and not given["as_json"] and given["csv"] != "-":
+            _print_tables(runs)
+        if runs and "csv" in outputs:
+            outputs["csv"].write(csv_bytes(COLUMNS, map(vars, runs)))
+            outputs["csv"].commit()
+        if runs and "plot" in outputs:
+            from denoise_cli.compare.plot import draw
+
+            outputs["plot"].write(draw(runs, plot_type))
+            outputs["plot"].commit()
+    sys.exit(FAILED if failures else 0)
+
+
+def _race(given: dict[str, Any]) -> Race:
+    from denoise_cli.compare.race import Race
+
+    paper = PAPERS.get(given["paper"])
+    settings: dict[str, Any] = {
+        "solvers": DEFAULT_SOLVERS,
+        "densities": DEFAULT_DENSITIES,
+        "repeats": 1,
+        "weight": 1.0,
+    }
+    if paper:
+        require(given["model"] in (None, "classic"), "--paper runs the classic model")
+        settings = paper._asdict() | (
+            {} if given["potential"] in (None, paper.potential) else {"alpha": None}
+        )
+    settings |= {key: value for key, value in given.items() if value is not None}
+    solvers, densities, weight = settings["solvers"], settings["densities"], settings["weight"]
+    if isinstance(solvers, str):
+        solvers = (
+            list(SOLVERS)
+            if solvers == "all"
+            else [name.strip() for name in solvers.split(",") if name.strip()]
+        )
+    if isinstance(densities, str):
+        densities = [flags.Density().convert(text, None, None) for text in densities.split(",")]
+    require(solvers, "--solvers names no solver")
+    require_positive("weight", weight)
+    require(
+        given["weight"] is None or given["model"] in (None, "classic"), "weight belongs to the classic model"
+    )
+
+    shared: dict[str, Any] = {key: settings.get(key) for key in ("potential", "alpha", "tol", "max_iter")}
+    entrants = [
+        Restoration.choose(name, given["model"] or "classic", **shared) for name in dict.fromkeys(solvers)
+    ]
+    entrants = [
+        replace(entrant, weight=weight, stop=paper.stop if paper else entrant.stop) for entrant in entrants
+    ]
+    require(
+        len({entrant.solver.name for entrant in entrants}) == len(entrants), "two solvers have the same name"
+    )
+    detection = Detection(plain_amf=given["plain_amf"] or paper is not None)
+    return Race(entrants, list(dict.fromkeys(densities)), settings["repeats"], given["seed"], detection)
+
+
+def _plot_type(place: str | None) -> str:
+    if place is None:
+        return ""
+    file_type = Path(place).suffix[1:].lower()
+    require(file_type in PLOT_TYPES, f"{place}: a plot's name must end in .png, .pdf or .svg")
+    if find_spec("matplotlib") is None:
+        raise DenoiseError("--plot needs matplotlib; install this package with its [plot] extra")
+    return file_type
+
+
+def _run_all(race: Race, items: list[Item], given: dict[str, Any]) -> tuple[list[Run], int]:
+    from denoise_cli.compare.race import COLUMNS
+    from denoise_cli.files.reader import ImageReader
+
+    printer, runs, failures = Printer(given["quiet"]), [], 0
+    try:
+        for done, item in enumerate(items):
+            try:
+                if item.fault:
+                    raise DenoiseError(item.fault)
+                with ImageReader(item.source, given["max_pixels"]) as reader:
+                    for number, frame in enumerate(reader):
+                        name = f"{item.source}[{number}]" if reader.length > 1 else str(item.source)
+                        for count, run in enumerate(race.run(name, frame.colour), start=1):
+                            runs.append(run)
+                            printer.progress(
+                                (done + (number + count / len(race)) / reader.length) / len(items)
+                            )
+                            if given["as_json"]:
+                                printer.json({key: getattr(run, key) for key in COLUMNS})
+            except DenoiseError as error:
+                failures += 1
+                message = str(error) if isinstance(error, FileError) else f"{item.source}: {error}"
+                printer.error(message)
+                if given["as_json"]:
+                    printer.json({"input": str(item.source), "error": message})
+    finally:
+        printer.end_progress()
+    return runs, failures
+
+
+def _print_tables(runs: list[Run]) -> None:
+    from denoise_cli.compare.race import averages
+
+    printer, rows = Printer(), averages(runs)
+    columns = {"noise": "right", "solver": "left"} | {heading: "right" for heading, _ in NUMBERS.values()}
+    for place, (name, group) in enumerate(groupby(rows, lambda row: row["input"])):
+        printer.result("\n" * bool(place) + printable(name))
+        cells = [
+            [
+                f"{100 * row['density']:g}%",
+                row["solver"] + "*" * bool(row["failed"]),
+                *(f"{row[key]:{form}}" for key, (_, form) in NUMBERS.items()),
+            ]
+            for row in group
+        ]
+        print_table(columns, cells)
+    if reasons := sorted({run.stop_reason for run in runs if not run.converged}):
+        printer.result(f"\n* not converged on at least one draw: {', '.join(reasons)}")

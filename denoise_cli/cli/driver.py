@@ -1,0 +1,145 @@
+"""Running a command's job over its inputs, and reporting on each in order."""
+
+import sys
+import time
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
+from typing import Any
+
+from denoise_cli.batch.plan import Request, make_folders, plan
+from denoise_cli.cli.printing import FAILED, Printer, counted
+from denoise_cli.errors import OptionError
+from denoise_cli.files.atomic import STANDARD_STREAM, is_stream
+from denoise_cli.jobs.job import Item, Job, Report, run_guarded
+from denoise_cli.threads import available_cores
+
+Describe = Callable[[Item, Report], None]
+
+
+class Driver:
+    """`given` holds the command's options by name."""
+
+    def __init__(self, given: dict[str, Any], many: bool) -> None:
+        self.given, self.many, self.printer = given, many, Printer(given["quiet"])
+        self.done = self.failed = self.skipped = 0
+        self._began = time.perf_counter()
+
+    def run(self, job: Job, items: list[Item], describe: Describe, main: str = "output") -> None:
+        """`describe` is called for each success."""
+        self._check_streams(items)
+        todo = [number for number, item in enumerate(items) if not self._exists(item)]
+        reports: dict[int, Report | None] = dict.fromkeys(set(range(len(items))) - set(todo))
+        shown = 0
+
+        def show_ready() -> None:
+            nonlocal shown
+            while shown in reports:
+                self._show(items[shown], reports.pop(shown), describe, main)
+                shown += 1
+
+        try:
+            show_ready()
+            with closing(self._execute(job, [items[number] for number in todo])) as finished:
+                for count, (place, report) in enumerate(finished, start=1):
+                    self.printer.progress(count / len(todo), f"{count:,}/{len(todo):,} files")
+                    if count == len(todo):
+                        self.printer.end_progress()
+                    reports[todo[place]] = report
+                    show_ready()
+        finally:
+            self.printer.end_progress()
+
+    def finish(self, verb: str, detail: str = "", status: int = 0) -> None:
+        if self.many:
+            parts = [
+                f"{verb} {counted(self.done, 'file')} in {time.perf_counter() - self._began:.1f} s",
+                detail,
+            ]
+            parts += [
+                f"{count:,} {word}"
+                for count, word in ((self.skipped, "skipped"), (self.failed, "failed"))
+                if count
+            ]
+            self.printer.info(", ".join(filter(None, parts)))
+        sys.exit(FAILED if self.failed else status)
+
+    def _exists(self, item: Item) -> bool:
+        return bool(self.given.get("skip_existing") and item.writes) and all(
+            not is_stream(path) and path.is_file() for path, _ in item.writes.values()
+        )
+
+    def _check_streams(self, items: list[Item]) -> None:
+        read = [
+            path for item in items for path in (item.source, *item.reads.values()) if path == STANDARD_STREAM
+        ]
+        written = [
+            target for item in items for target in item.writes.values() if target.path == STANDARD_STREAM
+        ]
+        if (read or written) and (self.many or self.given["scheduler"]):
+            raise OptionError("- works only with a single input, on this machine")
+        if len(read) > 1:
+            raise OptionError("only one file can come from standard input")
+        if read and sys.stdin.isatty():
+            raise OptionError("standard input is a terminal; pipe an image in or name a file")
+        if written and self.given["as_json"]:
+            raise OptionError("--json and a file cannot share standard output; name a file with -o")
+        if written and written[0].format != "csv" and sys.stdout.isatty():
+            raise OptionError("standard output is a terminal; redirect it or name a file with -o")
+
+    def _execute(self, job: Job, items: list[Item]) -> Generator[tuple[int, Report], None, None]:
+        jobs = self.given["jobs"] or available_cores()
+        finished: Iterator[tuple[int, Report]]
+        if self.given["scheduler"] and items:
+            from denoise_cli.batch.cluster import run_on_cluster
+
+            finished = run_on_cluster(job, items, self.given["scheduler"])
+        elif len(items) > 1:
+            from denoise_cli.batch.pool import run_locally
+
+            finished = run_locally(job, items, jobs)
+        else:
+            finished = ((0, run_guarded(job, item, jobs, self.printer.progress)) for item in items)
+        yield from finished
+
+    def _show(self, item: Item, report: Report | None, describe: Describe, main: str) -> None:
+        failed = report is not None and report.error is not None
+        output = str(item.writes[main].path) if main in item.writes and not failed else None
+        record: dict[str, object] = {"input": str(item.source), "output": output}
+        if report is None:
+            self.skipped += 1
+            record["skipped"] = True
+            if not self.many:
+                self.printer.info(f"{item.source}: skipped, since {output} exists")
+        elif report.error is not None:
+            self.failed += 1
+            record["error"] = report.error
+            self.printer.error(report.error)
+        else:
+            self.done += 1
+            describe(item, report)
+            record |= report.facts | ({"warnings": report.warnings} if report.warnings else {})
+            for warning in report.warnings:
+                self.printer.warning(f"{item.source}: {warning}")
+        if self.given["as_json"]:
+            self.printer.json(record)
+
+
+def planned(
+    given: dict[str, Any], tag: str, side_files: tuple[str, ...] = (), beside: tuple[str, ...] = ()
+) -> tuple[Driver, list[Item]]:
+    """The driver and the items of a command that writes files."""
+    request = Request(
+        given["inputs"],
+        tag,
+        given["output"],
+        given["format"],
+        given.get("in_place", False),
+        given["recursive"],
+        {key: given[key] for key in side_files},
+        {key: given[key] for key in beside},
+    )
+    if request.in_place and given["skip_existing"]:
+        raise OptionError("--skip-existing cannot go with --in-place, where every output exists")
+    items = plan(request)
+    make_folders(items, request)
+    return Driver(given, request.many), items

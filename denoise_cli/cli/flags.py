@@ -1,0 +1,179 @@
+"""Options that several commands share."""
+
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Any, TypeVar
+
+import click
+from click.shell_completion import CompletionItem
+
+from denoise_cli import options
+from denoise_cli.files.formats import DEFAULT_MAX_PIXELS, SUFFIXES
+from denoise_cli.optimize.solvers import SOLVERS
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+Decorator = Callable[[Any], Any]
+
+# Files are checked one by one when they are opened, so that a bad one does not stop the rest.
+PATH = click.Path(readable=False, allow_dash=True)
+
+
+class Density(click.ParamType[float]):
+    name = "density"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        text = str(value).strip()
+        try:
+            density = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+        except ValueError:
+            density = -1
+        if not 0 <= density <= 1:
+            self.fail(
+                f"{text!r} is not a share from 0 to 1, such as 0.5, or a percentage, such as 50%", param, ctx
+            )
+        return density
+
+
+def complete_solver(_context: click.Context, _param: click.Parameter, typed: str) -> list[CompletionItem]:
+    before, comma, start = typed.rpartition(",")
+    return [
+        CompletionItem(before + comma + name, help=s.summary)
+        for name, s in SOLVERS.items()
+        if name.startswith(start)
+    ]
+
+
+def together(*decorators: Decorator) -> Callable[[Command], Command]:
+    def apply(command: Command) -> Command:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+inputs = click.argument("inputs", nargs=-1, required=True, type=PATH, metavar="IN...")
+value_range = click.option(
+    "--range",
+    type=(float, float),
+    metavar="LO HI",
+    help="The lowest and highest value a sample can have. [default: inferred]",
+)
+plain_amf = click.option(
+    "--plain-amf",
+    is_flag=True,
+    help="Use the papers' adaptive median filter as it is, which also flags true black and white.",
+)
+mask_out = click.option(
+    "--mask-out", type=PATH, metavar="FILE", help="Also write the mask of the noisy samples."
+)
+in_place = click.option("--in-place", is_flag=True, help="Overwrite each input.")
+recursive = click.option("-r", "--recursive", is_flag=True, help="Look in subfolders too, and mirror them.")
+
+
+def output(tag: str) -> Decorator:
+    return together(
+        click.option(
+            "-o",
+            "--output",
+            type=PATH,
+            help=f"A file, a folder, or - for stdout. [default: NAME.{tag}.png beside the input]",
+        ),
+        click.option(
+            "--format",
+            type=click.Choice(list(SUFFIXES)),
+            metavar="NAME",
+            help=f"For a folder or stdout: {', '.join(SUFFIXES)}. [default: png; TIFF stays TIFF]",
+        ),
+        click.option(
+            "--skip-existing", is_flag=True, help="Pass over inputs whose output exists: resumes a run."
+        ),
+    )
+
+
+detection = together(
+    click.option(
+        "--noise",
+        type=click.Choice(options.NOISES),
+        default=options.NOISES[0],
+        show_default=True,
+        help="Black and white impulses; impulses of any value; or hot and dead pixels over sensor noise.",
+    ),
+    click.option(
+        "--only", type=click.Choice(options.POLARITIES), help="Flag only bright, or only dark, impulses."
+    ),
+    click.option(
+        "--threshold",
+        type=float,
+        metavar="K",
+        help=f"For outliers, in local standard deviations. [default: {options.DEFAULT_THRESHOLD:g}]",
+    ),
+    value_range,
+    click.option("--bayer", is_flag=True, help="Treat a raw mosaic's four planes apart."),
+    plain_amf,
+    click.option(
+        "--max-window",
+        type=int,
+        default=options.DEFAULT_WINDOW,
+        show_default=True,
+        metavar="N",
+        help="The side of the detector's largest window.",
+    ),
+)
+
+
+def model(default: str) -> Decorator:
+    alphas = ", ".join(f"{alpha:g} for {name}" for name, alpha in options.DEFAULT_ALPHA.items())
+    return together(
+        click.option(
+            "--model",
+            type=click.Choice(options.MODELS),
+            help=f"Fast and good; slower and best; or the papers'. [default: {default}]",
+        ),
+        click.option(
+            "--potential",
+            type=click.Choice(list(options.DEFAULT_ALPHA)),
+            help=f"Implies --model classic. [default: {options.DEFAULT_POTENTIAL}]",
+        ),
+        click.option(
+            "--alpha", type=float, metavar="A", help=f"Implies --model classic. [default: {alphas}]"
+        ),
+        click.option(
+            "--tol",
+            type=float,
+            metavar="T",
+            help="End a round when the gradient has shrunk to this share. [default: by model]",
+        ),
+        click.option(
+            "--max-iter",
+            type=int,
+            metavar="N",
+            help="Stop after N iterations in all. [default: 2000 a round]",
+        ),
+    )
+
+
+reporting = together(
+    click.option(
+        "--max-pixels",
+        type=click.IntRange(1),
+        default=DEFAULT_MAX_PIXELS,
+        metavar="N",
+        help=f"Refuse a larger frame. [default: {DEFAULT_MAX_PIXELS:,}]",
+    ),
+    click.option("--json", "as_json", is_flag=True, help="Print results as JSON, one object a line."),
+    click.option("-q", "--quiet", is_flag=True, help="Print only results and errors."),
+)
+
+running = together(
+    recursive,
+    click.option(
+        "-j", "--jobs", type=click.IntRange(1), metavar="N", help="Cores to use. [default: all available]"
+    ),
+    click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at tcp://HOST:PORT."),
+    reporting,
+)
+
+
+def detection_from(given: dict[str, Any]) -> options.Detection:
+    return options.Detection(**{field.name: given[field.name] for field in fields(options.Detection)})

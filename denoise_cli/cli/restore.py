@@ -1,0 +1,111 @@
+"""denoise restore"""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from denoise_cli.cli import flags
+from denoise_cli.cli.iteration_log import print_log
+from denoise_cli.cli.printing import counted, percent
+from denoise_cli.optimize.solvers import DEFAULT_SOLVER, SOLVERS
+from denoise_cli.options import Restoration
+
+CHOICES = ("solver", "model", "potential", "alpha", "tol", "max_iter")
+SOLVER_HELP = f"One of {', '.join(SOLVERS)}; with constants, as in mcg:t=2; or your own FILE.py:FUNCTION."
+
+
+@click.command(short_help="Remove impulse noise.")
+@flags.inputs
+@flags.output("restored")
+@flags.in_place
+@click.option(
+    "--solver",
+    default=DEFAULT_SOLVER,
+    show_default=True,
+    metavar="NAME",
+    shell_complete=flags.complete_solver,
+    help=SOLVER_HELP,
+)
+@flags.model("edge")
+@click.option(
+    "--mask",
+    type=flags.PATH,
+    metavar="FILE",
+    help="Repair the samples that are non-zero here, and detect nothing.",
+)
+@flags.detection
+@flags.mask_out
+@click.option(
+    "--reference",
+    type=flags.PATH,
+    metavar="CLEAN",
+    help="The clean image, or a folder of them: adds the PSNR.",
+)
+@click.option("--log", type=flags.PATH, metavar="FILE.csv", help="Write every iteration as CSV.")
+@click.option(
+    "--preview", type=flags.PATH, metavar="FILE.png", help="Write input, mask and result side by side."
+)
+@flags.running
+@click.option(
+    "-v", "--verbose", is_flag=True, help="Print every iteration; in a batch, a line for each file."
+)
+def restore(**given: Any) -> None:
+    """Remove impulse noise. A pixel not flagged as noise comes out bit for bit as it went in.
+
+    \b
+      denoise restore noisy.png
+      denoise restore noisy.png -o best.png --model texture
+      denoise restore scans/ -o cleaned/ --recursive --skip-existing
+      denoise restore frame.tif --noise outliers
+      cat noisy.png | denoise restore - -q > restored.png
+    """
+    detection, choices = flags.detection_from(given), {key: given[key] for key in CHOICES}
+    Restoration.choose(**choices)
+    if ".py:" in choices["solver"]:
+        # Workers on a cluster start in another folder.
+        choices["solver"] = f"{Path.cwd() / choices['solver']}"
+
+    from denoise_cli.cli.driver import planned
+    from denoise_cli.jobs.job import Item, Report
+    from denoise_cli.jobs.restore import Restore
+
+    driver, items = planned(given, "restored", ("mask_out", "log", "preview"), ("mask", "reference"))
+    clean = 0
+
+    def describe(item: Item, report: Report) -> None:
+        nonlocal clean
+        clean += not report.facts["noisy"]
+        for number, history in enumerate(
+            report.histories if given["verbose"] else report.histories[:1], start=1
+        ):
+            if history and len(report.histories) > 1:
+                driver.printer.info(f"frame {number} of {len(report.histories)}")
+            print_log(driver.printer, history, given["verbose"])
+        if driver.many and given["verbose"]:
+            driver.printer.info(f"{item.source}: {', '.join(_outcome(report.facts))}")
+        elif not driver.many:
+            found, *effort = _outcome(report.facts)
+            for line in (f"{item.source}: {found}", *effort):
+                driver.printer.info(line)
+            if report.facts["noisy"] or not given["in_place"]:
+                driver.printer.info(f"wrote {item.writes['output'].path} in {report.facts['seconds']:.2f} s")
+
+    advise = not given["quiet"] or given["as_json"]
+    driver.run(Restore(detection, choices, advise, not driver.many, given["max_pixels"]), items, describe)
+    driver.finish("restored", f"no noise found in {clean:,}" if clean else "")
+
+
+def _outcome(facts: dict[str, Any]) -> list[str]:
+    psnr = f", PSNR {facts['psnr']:.2f} dB" if "psnr" in facts else ""
+    if not facts["noisy"]:
+        return [f"no noise found, every pixel is unchanged{psnr}"]
+    counts = (
+        f"{facts['function_evaluations']} function and {facts['gradient_evaluations']} gradient evaluations"
+    )
+    ending = "converged in" if facts["converged"] else "stopped after"
+    return [
+        f"restored {counted(facts['noisy'], 'noisy sample')} ({percent(facts['density'])}){psnr}",
+        f"{facts['solver']} on {facts['model']} {ending} {counted(facts['iterations'], 'iteration')} "
+        f"({counts}, {counted(facts['restarts'], 'restart')})",
+    ]

@@ -1,0 +1,116 @@
+"""Running several solvers on the same problems."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields
+from itertools import groupby, product
+from statistics import fmean
+from typing import Any
+
+import numpy as np
+
+from denoise_cli import pipeline
+from denoise_cli.arrays import Array
+from denoise_cli.metrics import psnr, ssim
+from denoise_cli.noise import corrupt
+from denoise_cli.options import Corruption, Detection, Restoration
+
+
+@dataclass(frozen=True)
+class Run:
+    input: str
+    density: float
+    repeat: int
+    solver: str
+    model: str
+    iterations: int
+    function_evaluations: int
+    gradient_evaluations: int
+    restarts: int
+    seconds: float
+    objective: float
+    psnr: float
+    ssim: float
+    converged: bool
+    stop_reason: str
+    curve: tuple[tuple[float, float], ...]
+    """The objective and the gradient norm at each line of the log."""
+
+    @property
+    def problem(self) -> tuple[str, float, int]:
+        return self.input, self.density, self.repeat
+
+
+COLUMNS = [column.name for column in fields(Run) if column.name != "curve"]
+AVERAGED = (
+    "iterations",
+    "function_evaluations",
+    "gradient_evaluations",
+    "seconds",
+    "objective",
+    "psnr",
+    "ssim",
+)
+
+
+@dataclass(frozen=True)
+class Race:
+    entrants: Sequence[Restoration]
+    densities: Sequence[float]
+    repeats: int
+    seed: int
+    detection: Detection
+
+    def __len__(self) -> int:
+        """The number of runs on one image."""
+        return len(self.entrants) * len(self.densities) * self.repeats
+
+    def run(self, name: str, clean: Array) -> Iterator[Run]:
+        """Every entrant gets the same noise, mask and start. One thread, so that times compare."""
+        for density, repeat in product(self.densities, range(self.repeats)):
+            noisy = corrupt(clean, Corruption(density), np.random.default_rng(self.seed + repeat))
+            mask = pipeline.detect(noisy, self.detection)
+            for options in self.entrants:
+                result = pipeline.restore(noisy, self.detection, options, mask=mask, jobs=1)
+                yield Run(
+                    input=name,
+                    density=density,
+                    repeat=repeat,
+                    seconds=result.solver_seconds,
+                    psnr=psnr(clean, result.image),
+                    ssim=ssim(clean, result.image),
+                    curve=tuple((line.objective, line.gradient_norm) for line in result.history),
+                    **{
+                        key: getattr(result, key)
+                        for key in COLUMNS
+                        if key != "seconds" and hasattr(result, key)
+                    },
+                )
+
+
+def averages(runs: Sequence[Run]) -> list[dict[str, Any]]:
+    """One row for each image, density and solver: means over the noise draws."""
+    rows = []
+    for (name, density), together in groupby(runs, lambda run: (run.input, run.density)):
+        group = list(together)
+        for solver in dict.fromkeys(run.solver for run in group):
+            own = [run for run in group if run.solver == solver]
+            means = {key: fmean(getattr(run, key) for run in own) for key in AVERAGED}
+            failed = sum(not run.converged for run in own)
+            rows.append({"input": name, "density": density, "solver": solver, "failed": failed, **means})
+    return rows
+
+
+def performance_ratios(runs: Sequence[Run], measure: str) -> dict[str, list[float]]:
+    """For each solver, its cost over the best one's on each problem (Dolan and More 2002), ascending.
+
+    A run that did not converge has an infinite ratio.
+    """
+    ratios: dict[str, list[float]] = {run.solver: [] for run in runs}
+    for _, together in groupby(runs, lambda run: run.problem):
+        costs = {
+            run.solver: max(getattr(run, measure), 1e-9) if run.converged else np.inf for run in together
+        }
+        best = min(costs.values())
+        for solver, cost in costs.items():
+            ratios[solver].append(cost / best if cost < np.inf else np.inf)
+    return {solver: sorted(values) for solver, values in ratios.items()}

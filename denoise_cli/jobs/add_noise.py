@@ -1,0 +1,38 @@
+"""Corrupting one file."""
+
+import hashlib
+import os
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from denoise_cli.jobs.job import Item, Progress, Report
+from denoise_cli.jobs.open_files import OpenFiles, stack_range
+from denoise_cli.noise import corrupt
+from denoise_cli.options import Corruption
+
+
+@dataclass(frozen=True)
+class AddNoise:
+    options: Corruption
+    seed: int
+    by_name: bool
+    """Whether each file's name enters its seed, so that files differ yet do not depend on their order."""
+    max_pixels: int
+
+    def __call__(self, item: Item, threads: int, progress: Progress) -> Report:
+        name = int.from_bytes(hashlib.sha256(os.fsencode(item.name.as_posix())).digest())
+        random = np.random.default_rng([self.seed, name] if self.by_name else self.seed)
+        changed = samples = 0
+        with OpenFiles(item, self.max_pixels, threads) as files:
+            options = replace(self.options, range=self.options.range or stack_range(files.source))
+            for number, (frame, _) in enumerate(files.steps(), start=1):
+                salt_ratio = 1 - options.salt_ratio if frame.inverted else options.salt_ratio
+                noisy = corrupt(frame.colour, replace(options, salt_ratio=salt_ratio), random)
+                stored = files.add_output(frame, noisy).colour
+                mask = (stored != frame.colour) & (stored == stored)
+                files.add_mask(mask)
+                changed, samples = changed + int(np.count_nonzero(mask)), samples + mask.size
+                progress(number / files.source.length)
+            files.report.facts = {"noisy": changed, "density": changed / samples, "seed": self.seed}
+            return files.commit()

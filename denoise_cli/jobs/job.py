@@ -1,0 +1,75 @@
+"""A job's files, its report, and the guard that turns any failure into one line."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from denoise_cli.errors import DenoiseError, FileError
+
+if TYPE_CHECKING:
+    from denoise_cli.history import Iteration
+
+
+class Target(NamedTuple):
+    path: Path
+    format: str
+
+
+@dataclass(frozen=True)
+class Item:
+    """One input and the files that go with it, keyed by the option that named them."""
+
+    source: Path
+    name: Path
+    """Relative to the folder it was found in."""
+    writes: dict[str, Target] = field(default_factory=dict)
+    reads: dict[str, Path] = field(default_factory=dict)
+    fault: str | None = None
+    """Why it cannot be run, if that is known beforehand."""
+
+    def absolute(self) -> Item:
+        writes = {key: Target(path.absolute(), name) for key, (path, name) in self.writes.items()}
+        reads = {key: path.absolute() for key, path in self.reads.items()}
+        return replace(self, source=self.source.absolute(), writes=writes, reads=reads)
+
+
+@dataclass
+class Report:
+    facts: dict[str, Any] = field(default_factory=dict)
+    """The keys of the JSON line."""
+    warnings: list[str] = field(default_factory=list)
+    histories: list[tuple[Iteration, ...]] = field(default_factory=list)
+    """One for each frame."""
+    error: str | None = None
+
+    def warn(self, *warnings: str) -> None:
+        self.warnings += [warning for warning in warnings if warning not in self.warnings]
+
+
+Progress = Callable[[float], None]
+"""Called with the share of one file's work that is done."""
+
+Job = Callable[[Item, int, Progress], Report]
+"""Takes the item, the number of threads it may use, and a progress callback."""
+
+
+def run_guarded(job: Job, item: Item, threads: int, progress: Progress = lambda _: None) -> Report:
+    if item.fault:
+        return Report(error=f"{item.source}: {item.fault}")
+    try:
+        return job(item, threads, progress)
+    except BrokenPipeError:
+        raise
+    except FileError as error:
+        about_input = str(error.path) == str(item.source)
+        return Report(error=str(error) if about_input else f"{error} (for {item.source})")
+    except DenoiseError as error:
+        cause = str(error)
+    except MemoryError:
+        cause = "not enough memory; try --jobs 1"
+    except Exception as error:  # One file's surprise must not end a batch.
+        cause = f"unexpected {type(error).__name__}: {error}"
+    return Report(error=f"{item.source}: {cause}")
