@@ -6,15 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from denoise_cli import tiles
+from denoise_cli import atlas, tiles
 from denoise_cli.arrays import Array
 from denoise_cli.detection.amf import adaptive_median
 from denoise_cli.history import Entry, Trace
 from denoise_cli.levels import Range
+from denoise_cli.metrics import squared_error
 from denoise_cli.models.classic import ClassicObjective
 from denoise_cli.models.colour import ChannelGroup, channel_groups
 from denoise_cli.models.fill import smooth_fill
-from denoise_cli.models.rounds import CLASSIC_TOL, ImageObjective, Round, edge_rounds
+from denoise_cli.models.rounds import CLASSIC_TOL, ImageObjective, Round, edge_rounds, packed_rounds
 from denoise_cli.optimize.loop import CONVERGED, ITERATION_CAP, Iterate, minimize
 from denoise_cli.optimize.solvers import DEFAULT_SOLVER, SOLVERS
 from denoise_cli.options import DEFAULT_WINDOW, Restoration
@@ -53,32 +54,10 @@ def inpaint(task: Task, out: Array, jobs: int | None, progress: Progress | None 
 
     def restore_part(part: tuple[tiles.Window, ChannelGroup]) -> Trace | None:
         core, group = part
-        if not task.mask[core].any():
+        if (core_with_noise := tiles.shrunk_to_noise(core, task.mask)) is None:
             return None
-        tile = tiles.with_halo(core, task.mask, density)
-        mask = _planes(task.mask, tile.seen, group)
-        # Positions of the masked samples in the core: within the tile, and within the image.
-        channel, row, column = np.nonzero(mask[:, tile.inner[0], tile.inner[1]])
-        if not channel.size:
-            return None
-        here = (channel, row + tile.inner[0].start, column + tile.inner[1].start)
-        there = (row + core[0].start, column + core[1].start, np.array(group.channels).take(channel))
-
-        def finished(planes: Array) -> Array:
-            grey = planes[here]
-            return task.scale.from_grey(np.float32(255) * (grey > 127.5) if two_tone else grey, out.dtype)
-
-        def squared_error(objective: ImageObjective, x: Array) -> float:
-            if task.reference is None:
-                return 0.0
-            return float(
-                ((finished(objective.image(x)) - task.reference[there].astype(np.float64)) ** 2).sum()
-            )
-
-        grey = task.scale.to_grey(_planes(task.image, tile.seen, group))
-        planes, trace = _minimise(_rounds(task, grey, mask, group, density), task.options, squared_error)
-        out[there] = finished(planes)
-        return trace
+        tile = tiles.with_halo(core_with_noise, task.mask, density)
+        return _restore_tile(task, tile, group, density, two_tone, out)
 
     parts = [(core, group) for core in tiles.cores(height, width, side) for group in groups]
     traces = []
@@ -88,6 +67,37 @@ def inpaint(task: Task, out: Array, jobs: int | None, progress: Progress | None 
         if progress:
             progress(done, len(parts))
     return traces
+
+
+def _restore_tile(
+    task: Task, tile: tiles.Tile, group: ChannelGroup, density: float, two_tone: bool, out: Array
+) -> Trace | None:
+    block, mask = (_planes(array, tile.seen, group) for array in (task.image, task.mask))
+    in_core = np.zeros_like(mask)
+    in_core[:, *tile.inner] = mask[:, *tile.inner]
+    answers = targets = np.flatnonzero(in_core)
+    if not targets.size:
+        return None
+    if task.options.model == "edge" and (packed := atlas.pack(mask, targets)):
+        answers, targets = packed.centres, packed.source.take(packed.centres)
+        grey, mask = task.scale.to_grey(block.take(packed.source)), mask.take(packed.source)
+        rounds = packed_rounds(smooth_fill(grey, mask, density), mask, packed.seamless, group.covariance)
+    else:
+        rounds = _rounds(task, task.scale.to_grey(block), mask, group, density)
+    clean = None if task.reference is None else _planes(task.reference, tile.seen, group).take(targets)
+
+    def finished(planes: Array) -> Array:
+        grey = planes.take(answers)
+        return task.scale.from_grey(np.float32(255) * (grey > 127.5) if two_tone else grey, out.dtype)
+
+    def error(objective: ImageObjective, x: Array) -> float:
+        return 0.0 if clean is None else squared_error(clean[None], finished(objective.image(x))[None])
+
+    planes, trace = _minimise(rounds, task.options, error)
+    block.ravel()[targets] = finished(planes)
+    for channel, plane in zip(group.channels, block, strict=True):
+        out[*tile.core, channel] = plane[tile.inner]
+    return trace
 
 
 def sketch(planes: Array, mask: Array) -> Array:
@@ -109,7 +119,7 @@ def _keep_freed_memory() -> None:
 
 
 def _planes(array: Array, window: tiles.Window, group: ChannelGroup) -> Array:
-    return np.stack([array[window][..., channel] for channel in group.channels])
+    return np.array([array[*window, channel] for channel in group.channels], order="C")
 
 
 def _is_two_tone(task: Task) -> bool:
@@ -132,12 +142,15 @@ def _rounds(task: Task, grey: Array, mask: Array, group: ChannelGroup, density: 
         start = smooth_fill(grey, mask, density)
     else:
         start = np.where(mask, [adaptive_median(plane.clip(0, 255), task.max_window) for plane in grey], grey)
+    # float32 is twice as fast, and enough for the default stop on a well-rounded potential.
+    gentle = options.tol is None and options.potential != "power" and 1 <= options.alpha <= 1000
+    start = start.astype(np.float32 if gentle else np.float64)
     objective = ClassicObjective(start, mask, options.potential, options.alpha, options.weight)
     return [Round("classic", objective, CLASSIC_TOL)]
 
 
 def _minimise(
-    rounds: Iterable[Round], options: Restoration, squared_error: Callable[[ImageObjective, Array], float]
+    rounds: Iterable[Round], options: Restoration, error: Callable[[ImageObjective, Array], float]
 ) -> tuple[Array, Trace]:
     trace, spent = Trace(), 0
     for name, objective, tol in rounds:
@@ -146,8 +159,8 @@ def _minimise(
         def observe(
             now: Iterate, objective: ImageObjective = objective, entries: list[Entry] = entries
         ) -> None:
-            error = squared_error(objective, now.point.x)
-            entries.append(Entry(now.point.value, now.gradient_norm, now.step, error, now.restart))
+            missed = error(objective, now.point.x)
+            entries.append(Entry(now.point.value, now.gradient_norm, now.step, missed, now.restart))
 
         began = time.perf_counter()
         cap = ROUND_CAP if options.max_iter is None else options.max_iter - spent

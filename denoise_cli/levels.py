@@ -7,7 +7,7 @@ import numpy as np
 from denoise_cli.arrays import Array
 from denoise_cli.errors import DenoiseError
 
-SENSOR_DEPTHS = (8, 10, 12, 14, 16, 20, 24, 32, 64)
+SENSOR_DEPTHS = (8, 10, 12, 14, *range(16, 65))
 
 
 class Range(NamedTuple):

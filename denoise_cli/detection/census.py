@@ -5,6 +5,7 @@ noise density, and any excess over it is true saturation.
 """
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -29,10 +30,11 @@ class Features(NamedTuple):
 
 
 class Window(NamedTuple):
-    """The wide window: its radius, and the class boundaries for its counts."""
+    """What a context takes in: the wide window's radius, its class boundaries, and the other channels."""
 
     reach: int
     steps: Array
+    siblings: bool = True
 
 
 def window_for(like: float, opposite: float, max_window: int) -> Window:
@@ -48,7 +50,9 @@ def window_for(like: float, opposite: float, max_window: int) -> Window:
 
 def context_codes(levels: Array, channel: int, window: Window) -> Array:
     """`levels` is (channels, height, width), with 255 for the value looked for."""
-    siblings = levels[[other for other in range(min(len(levels), 3)) if other != channel][:2]]
+    siblings = levels[
+        [other for other in range(min(len(levels), 3)) if other != channel][: 2 * window.siblings]
+    ]
     codes = np.empty(levels.shape[1:], np.uint16)
     padded = np.pad(levels[channel], CONTEXT_MARGIN)
     kernels.contexts(padded, siblings, window.reach, window.steps, codes)
@@ -64,7 +68,7 @@ class Census(NamedTuple):
     hits: Array
 
     @classmethod
-    def take(cls, parts: list[tuple[Array, Array]]) -> "Census":
+    def take(cls, parts: Iterable[tuple[Array, Array]]) -> "Census":
         """`parts` are pairs of codes and the levels they surround."""
         counts = np.zeros((CODES, 2), np.int32)
         for codes, levels in parts:

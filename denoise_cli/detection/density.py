@@ -27,21 +27,27 @@ def estimate(census: Census, *, finely: bool = False) -> Estimate:
     """`finely` tells more patterns apart, which line art needs and which dense noise would blur."""
     f = census.features
     pattern = (f.sides, f.corners, f.line) if finely else ((f.sides + f.corners + 1) // 2, f.line > 0)
-    classes = joined(*pattern, f.tone, f.crowd)
-    samples, hits = census.totals(classes)
-    # Drop the classes with more hits than the pooled rate explains, until the rest agree.
-    pooled = samples > 0
-    while True:
-        rate = float(hits[pooled].sum() / samples[pooled].sum())
-        too_many = pooled & (excess(samples, hits, rate) > SIGNIFICANT)
-        if not too_many.any():
-            break
-        pooled &= ~too_many
-    quiet = pooled[classes]
+    # In a small image only single features have enough samples to show an excess.
+    quiet, rate = _quietest(census, [joined(*pattern, f.tone, f.crowd), f.sides + f.corners, f.line, f.tone])
     beside_grey = quiet & (f.siblings >= 1) & (f.siblings <= 3)
     by_channel = census.hits[beside_grey].sum() > 0.7 * rate * census.samples[beside_grey].sum()
-    support = float(samples[pooled].sum() / samples.sum())
+    support = float(census.samples[quiet].sum() / census.samples.sum())
     return Estimate(rate, support, _witnessed(census, quiet, rate), bool(by_channel))
+
+
+def _quietest(census: Census, partitions: list[Array]) -> tuple[Array, float]:
+    """Drop the classes with more hits than the pooled rate explains, until the rest agree on a rate."""
+    quiet = np.ones(census.codes.size, bool)
+    while True:
+        samples, hits = census.samples * quiet, census.hits * quiet
+        rate = float(hits.sum() / samples.sum())
+        for classes in partitions:
+            too_many = excess(np.bincount(classes, samples), np.bincount(classes, hits), rate) > SIGNIFICANT
+            if too_many.any():
+                quiet &= ~too_many[classes]
+                break
+        else:
+            return quiet, rate
 
 
 def _witnessed(census: Census, quiet: Array, rate: float) -> bool:
@@ -64,6 +70,12 @@ def _witnessed(census: Census, quiet: Array, rate: float) -> bool:
         if expected >= (3 if enough == np.inf else 12) and hits < expected / 4:
             return False
     return False
+
+
+def has_hard_specks(census: Census) -> bool:
+    """Whether extremes stand alone on the opposite extreme, as no dot of smoothed type does."""
+    f = census.features
+    return bool(census.hits[(f.crowd == 0) & (f.tone == NO_TONE)].sum() >= 2)
 
 
 def reconcile(first: Estimate, second: Estimate) -> tuple[float, float]:

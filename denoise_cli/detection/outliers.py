@@ -3,11 +3,13 @@
 import numpy as np
 
 from denoise_cli.arrays import Array
-from denoise_cli.filters import NEIGHBOURS, enlarge, local_mean, ranked
+from denoise_cli.filters import enlarge, local_mean, ranked
 
-WINDOW = np.ones((5, 5), bool)
-MEDIAN_RANK = 12
-MAD_TO_SIGMA = 1.4826
+# Thirteen samples of a 5x5 window, of which a 3x3 cluster can cover at most six.
+WINDOW = np.array([[1, 0, 1, 0, 1], [0, 0, 1, 0, 0], [1, 1, 1, 1, 1], [0, 0, 1, 0, 0], [1, 0, 1, 0, 1]], bool)
+MEDIAN_RANK = 6
+MAD_TO_SIGMA = 1.6
+"""A little above the Gaussian 1.48: a sample that is its own median has a residual of zero."""
 HALO = 24
 
 
@@ -19,7 +21,7 @@ def flag_outliers(plane: Array, threshold: float, least_step: float) -> tuple[Ar
     median = ranked(plane, WINDOW, MEDIAN_RANK)[0]
     residual = plane - median
     size = np.abs(residual)
-    limit = enlarge(threshold * _noise_scale(size, least_step), 2, *plane.shape)
+    limit = np.ascontiguousarray(enlarge(threshold * _noise_scale(size, least_step), 2, *plane.shape))
     mask = size > limit
     _release_structure(mask, plane, median, limit)
     return mask, residual
@@ -36,14 +38,30 @@ def _noise_scale(size: Array, least_step: float) -> Array:
 
 
 def _release_structure(mask: Array, plane: Array, median: Array, limit: Array) -> None:
-    """A defect ends abruptly. A corner, a ridge or a star shades into neighbours that pass as normal."""
+    """A defect is small and ends abruptly. A line runs on; a corner or a star shades into normal samples."""
     height, width = plane.shape
-    rows, columns = np.nonzero(mask)
-    down, across = np.argwhere(NEIGHBOURS).T - 1
-    around = (rows[:, None] + down).clip(0, height - 1), (columns[:, None] + across).clip(0, width - 1)
-    own = (plane[rows, columns] - median[rows, columns])[:, None]
-    theirs = (plane[around] - median[rows, columns][:, None]) * np.sign(own)
-    supports = theirs > np.maximum(0.4 * np.abs(own), 0.6 * limit[rows, columns][:, None])
+    flagged = np.flatnonzero(mask)
+
+    def ring(at: Array, distance: int) -> tuple[Array, Array]:
+        """The samples at this distance, and which of them share in the deviation."""
+        offsets = np.mgrid[-distance : distance + 1, -distance : distance + 1].reshape(2, -1)
+        down, across = offsets[:, np.abs(offsets).max(axis=0) == distance]
+        rows, columns = np.divmod(at[:, None], width)
+        around = (rows + down).clip(0, height - 1) * width + (columns + across).clip(0, width - 1)
+        inside = (
+            (rows + down >= 0) & (rows + down < height) & (columns + across >= 0) & (columns + across < width)
+        )
+        own = (plane.take(at) - median.take(at))[:, None]
+        theirs = (plane.take(around) - median.take(at)[:, None]) * np.sign(own)
+        return around, inside & (theirs > np.maximum(0.4 * np.abs(own), 0.6 * limit.take(at)[:, None]))
+
+    around, shares = ring(flagged, 1)
+    joined = shares.any(axis=1)
+    flagged, around, shares = flagged[joined], around[joined], shares[joined]
+    (_, near), (outer, far) = ring(flagged, 2), ring(flagged, 3)
+    own = plane.take(flagged) - median.take(flagged)
+    skirt = (median.take(flagged) - np.median(plane.take(outer), axis=1)) * np.sign(own)
+    on_a_hill = skirt > np.maximum(0.1 * np.abs(own), 0.6 * limit.take(flagged))
+    mask.ravel()[flagged[(near.any(axis=1) & far.any(axis=1)) | on_a_hill]] = False
     for _ in range(4):
-        released = (supports & ~mask[around]).any(axis=1)
-        mask[rows[released], columns[released]] = False
+        mask.ravel()[flagged[(shares & ~mask.take(around)).any(axis=1)]] = False

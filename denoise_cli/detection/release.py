@@ -23,13 +23,13 @@ def holds_saturation(census: Census, rate: float, by_channel: bool) -> bool:
     return any(excess(*census.totals(group), rate).max() > CLEARLY for group in _groups(census, by_channel))
 
 
-def noisy_contexts(census: Census, rate: float, opposite: float, by_channel: bool, saturated: float) -> Array:
+def noisy_contexts(census: Census, rate: float, opposite: float, saturated: float) -> Array:
     """For every code, whether an extreme sample in that context should be flagged.
 
     `saturated` is the share of the clean image that is black or white. In a photograph one missed
     impulse outweighs many false alarms, which are restored to nearly what they were; in line art it does not.
     """
-    true = _saturation_probability(census, rate, opposite, by_channel)
+    true = _saturation_probability(census, rate, opposite)
     # A context with plenty of hits of its own needs no model to vouch for it.
     surely = (census.hits - 3 * np.sqrt(census.hits)) / census.samples
     true = np.maximum(true, ((surely - rate) / max(1 - rate - opposite, 0.01)).clip(0, 1))
@@ -40,14 +40,14 @@ def noisy_contexts(census: Census, rate: float, opposite: float, by_channel: boo
     return noisy
 
 
-def _saturation_probability(census: Census, rate: float, opposite: float, by_channel: bool) -> Array:
+def _saturation_probability(census: Census, rate: float, opposite: float) -> Array:
     """Fit hits = rate + surviving * sigmoid(sum of one term for each feature group), by Fisher scoring.
 
     Most single contexts are too rare to speak for themselves; the groups' classes are not.
     """
     surviving = max(1 - rate - opposite, 0.01)
     samples, hits = census.samples.astype(np.float32), census.hits.astype(np.float32)
-    groups = _groups(census, by_channel)
+    groups = _groups(census, by_channel=census.features.siblings.any())
     terms = [np.zeros(group.max() + 1) for group in groups]
     logit = np.full(samples.shape, -3, np.float32)
     for _ in range(SWEEPS):

@@ -8,7 +8,7 @@ from denoise_cli.arrays import Array
 from denoise_cli.detection import density, release
 from denoise_cli.detection.bands import Band, bands, flag_in_bands
 from denoise_cli.detection.census import Census, Window, context_codes, window_for
-from denoise_cli.detection.patches import flag_local_damage
+from denoise_cli.detection.local_damage import flag_local_damage
 from denoise_cli.kernels.layout import CONTEXT_MARGIN
 from denoise_cli.levels import Range
 from denoise_cli.threads import ordered_map
@@ -42,14 +42,9 @@ def to_levels(image: Array, ends: Range, scale: Range) -> Array:
 
 
 class _Survey:
-    """The bands on which the statistics are gathered: all of a small image, a spread from a large one."""
+    """Statistics gathered on some bands of an image."""
 
-    def __init__(self, image: Array, ends: Range, scale: Range, max_window: int) -> None:
-        height, width, _ = image.shape
-        chosen = [Band(slice(0, height), slice(0, height))]
-        if height * width > SURVEYED_SAMPLES:
-            every = bands(height, width, CONTEXT_MARGIN, SURVEYED_SAMPLES // 16)
-            chosen = every[:: -(-height * width // SURVEYED_SAMPLES)]
+    def __init__(self, image: Array, ends: Range, scale: Range, max_window: int, chosen: list[Band]) -> None:
         self.parts = [(to_levels(image[band.seen], ends, scale), band.inner) for band in chosen]
         self.max_window = max_window
 
@@ -59,19 +54,23 @@ class _Survey:
 
     def census(self, channel: int, polarity: int, window: Window) -> Census:
         flipped = ((levels ^ np.uint8(polarity), rows) for levels, rows in self.parts)
-        return Census.take(
-            [(context_codes(f, channel, window)[rows], f[channel, rows]) for f, rows in flipped]
-        )
+        return Census.take((context_codes(f, channel, window)[rows], f[channel, rows]) for f, rows in flipped)
 
     def estimate(self, channel: int, polarity: int, census: Census, extreme_share: float) -> density.Estimate:
         found = density.estimate(census)
-        if found.witnessed and found.support < 0.5 < extreme_share:
+        if extreme_share <= 0.5 or not found.rate:
+            return found
+
+        def closer(reach: int) -> Census:
+            return self.census(channel, polarity, window_for(0, 0, 5)._replace(reach=reach))
+
+        if found.witnessed and found.support < 0.5:
             # Small type and dithering can pass for noise from afar. Noise also survives a closer look.
-            closer = density.estimate(
-                self.census(channel, polarity, window_for(0, 0, self.max_window)), finely=True
-            )
-            if closer.rate < found.rate / 3:
-                return closer
+            second = density.estimate(closer(2), finely=True)
+            return second if second.rate < found.rate / 2 else found
+        if not found.witnessed and found.support >= 0.5 and extreme_share < 0.98:
+            # A full page has little blank paper at the first window's width.
+            return found._replace(witnessed=density.has_hard_specks(closer(5)))
         return found
 
     def verdicts(self, channel: int) -> list[Verdict]:
@@ -93,16 +92,25 @@ class _Survey:
             rate, opposite = rates[polarity], rates[255 ^ polarity]
             window, contexts = window_for(rate, opposite, self.max_window), None
             if shares[polarity] > 1.5 * rate or release.holds_saturation(first[polarity], rate, by_channel):
+                # When whole pixels are hit, a like sibling proves nothing.
+                window = window._replace(siblings=by_channel)
                 census = self.census(channel, polarity, window)
-                contexts = release.noisy_contexts(census, rate, opposite, by_channel, saturated)
+                contexts = release.noisy_contexts(census, rate, opposite, saturated)
             verdicts.append(Verdict(channel, polarity, rate, window, contexts))
         return verdicts
 
 
 def flag_salt_pepper(image: Array, ends: Range, scale: Range, max_window: int, jobs: int | None) -> Array:
     """`ends` are the values that impulses take; `scale` is the range that contrasts are judged against."""
-    survey = _Survey(image, ends, scale, max_window)
-    verdicts = list(ordered_map(survey.verdicts, range(image.shape[2]), jobs))
+    height, width, channels = image.shape
+    every = bands(height, width, CONTEXT_MARGIN, SURVEYED_SAMPLES // 8)
+    # A spread of bands measures a large image's noise, unless that is too rare to show in them.
+    for step in sorted({-(-height * width // SURVEYED_SAMPLES), 1}, reverse=True):
+        survey = _Survey(image, ends, scale, max_window, every[::step])
+        verdicts = list(ordered_map(survey.verdicts, range(channels), jobs))
+        if any(verdicts):
+            break
+    del survey
 
     def flag(rows: Array) -> Array:
         levels = to_levels(rows, ends, scale)

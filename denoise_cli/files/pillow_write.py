@@ -1,5 +1,6 @@
 """Writing BMP, GIF, JPEG and WebP."""
 
+import io
 from typing import IO, Any
 
 import numpy as np
@@ -73,7 +74,9 @@ class PillowEncoder:
             else:
                 settings["disposal"] = 2 if any("transparency" in image.info for image in self._images) else 1
                 settings |= {} if notes.plays == 1 else {"loop": max(notes.plays - 1, 0)}
-        first.save(self._file, self._name.upper(), **settings)
+        # Given a real file, Pillow writes to its descriptor and overlooks a short write on a full disk.
+        first.save(encoded := io.BytesIO(), self._name.upper(), **settings)
+        self._file.write(encoded.getbuffer())
 
 
 def _indexed_gif(frame: Frame) -> Image.Image:

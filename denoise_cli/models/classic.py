@@ -35,7 +35,7 @@ class ClassicObjective:
         position = np.empty(mask.size, np.int32)
         position[kept] = np.arange(kept.size, dtype=np.int32)
         self._neighbours = position.take(beside)
-        self._values = start.ravel().take(kept).astype(np.float64)
+        self._values = start.ravel().take(kept)
         self._start = self._values[: noisy.size].copy()
 
     def evaluate(self, x: Array) -> Point:

@@ -24,7 +24,7 @@ def channel_groups(image: Array, mask: Array, density: float) -> list[ChannelGro
     """Split the channels of (height, width, channels) into groups whose detail is correlated."""
     count = image.shape[2]
     correlation, spread = np.eye(count), np.ones(count)
-    if count > 1:
+    if count > 1 and not _strikes_whole_pixels(mask, density):
         for i, j in combinations(range(count), 2):
             detail = _detail(image, mask, [i, j], density)
             if detail.shape[1] >= FEWEST_PROBES and (sizes := np.abs(detail).mean(axis=1)).all():
@@ -42,6 +42,16 @@ def channel_groups(image: Array, mask: Array, density: float) -> list[ChannelGro
         else:
             group.append(channel)
     return [ChannelGroup(g, _covariance(correlation[np.ix_(g, g)], spread[g])) for g in groups]
+
+
+def _strikes_whole_pixels(mask: Array, density: float) -> bool:
+    """Then no channel survives to repair another, and each is better off with weights of its own."""
+    for step in (max(1, mask.size >> 20), 1):
+        rows = mask[::step]
+        if flagged := np.count_nonzero(rows):
+            whole = np.count_nonzero(np.logical_and.reduce([rows[..., c] for c in range(mask.shape[2])]))
+            return bool(1 - whole * mask.shape[2] / flagged < 0.25 * (1 - density))
+    return False
 
 
 def _detail(image: Array, mask: Array, pair: list[int], density: float) -> Array:

@@ -12,7 +12,7 @@ from denoise_cli.models.quadratic import Canvas, QuadraticObjective
 from denoise_cli.models.texture import TextureEnergy
 from denoise_cli.optimize.objective import Objective
 
-CLASSIC_TOL = 0.005
+CLASSIC_TOL = 0.002
 GUESSED_TRUST = 0.25
 """The weight of a restored sample, against a known one, when the weights are fitted."""
 
@@ -42,19 +42,43 @@ def _edge_tolerances(model: str, density: float, channels: int) -> list[float]:
     return [0.15, 0.04] if density <= 0.6 else [0.08, 0.05]
 
 
+def _trust(mask: Array) -> Array:
+    return np.asarray(1 - mask.sum(axis=0, dtype=np.uint8) * np.float32((1 - GUESSED_TRUST) / len(mask)))
+
+
+def _round(
+    name: str, canvas: Canvas, energy: EdgeEnergy | TextureEnergy, covariance: Array, tol: float
+) -> Round:
+    return Round(
+        name, QuadraticObjective(canvas, energy, energy.stiffness(), whole_pixel_mixing(covariance)), tol
+    )
+
+
 def edge_rounds(start: Array, mask: Array, covariance: Array, density: float, model: str) -> Iterator[Round]:
     """The rounds of `edge` or `texture`, or the one of `sketch`, which detectors use for predictions."""
-    canvas, mixing = Canvas(start, mask), whole_pixel_mixing(covariance)
-    trust = 1 - mask.sum(axis=0, dtype=np.uint8) * np.float32((1 - GUESSED_TRUST) / len(mask))
+    canvas, trust = Canvas(start, mask), _trust(mask)
+    if len(start) > 1:
+        yield _round("pilot", canvas, pilot_energy(canvas, covariance), covariance, 0.1)
+    for number, tol in enumerate(_edge_tolerances(model, density, len(start)), start=1):
+        yield _round(
+            f"edge {number}", canvas, steered_energy(canvas, trust, covariance, density), covariance, tol
+        )
+    for number in range(1, 3 + round(3 * density)) if model == "texture" else ():
+        energy = TextureEnergy(
+            canvas, steered_energy(canvas, trust, covariance, density), covariance, density
+        )
+        yield _round(f"texture {number}", canvas, energy, covariance, 0.1)
 
-    def minimising(name: str, energy: EdgeEnergy | TextureEnergy, tol: float) -> Round:
-        return Round(name, QuadraticObjective(canvas, energy, energy.stiffness(), mixing), tol)
+
+def packed_rounds(start: Array, mask: Array, seamless: Array, covariance: Array) -> Iterator[Round]:
+    """The rounds of `edge` on an atlas of patches. Nothing at a seam counts, and nothing there moves."""
+    canvas, trust = Canvas(start, mask & seamless), _trust(mask) * seamless
+
+    def without_seams(energy: EdgeEnergy) -> EdgeEnergy:
+        return EdgeEnergy(energy.weights, energy.metric * np.where(seamless[::2, ::2], 1, np.float32(1e-9)))
 
     if len(start) > 1:
-        yield minimising("pilot", pilot_energy(canvas, covariance), 0.1)
-    for number, tol in enumerate(_edge_tolerances(model, density, len(start)), start=1):
-        edge = steered_energy(canvas, trust, covariance, density)
-        yield minimising(f"edge {number}", edge, tol)
-    for number in range(1, 3 + round(3 * density)) if model == "texture" else ():
-        edge = steered_energy(canvas, trust, covariance, density)
-        yield minimising(f"texture {number}", TextureEnergy(canvas, edge, covariance, density), 0.1)
+        yield _round("pilot", canvas, without_seams(pilot_energy(canvas, covariance)), covariance, 0.1)
+    for number, tol in enumerate(_edge_tolerances("edge", 0, len(start)), start=1):
+        energy = without_seams(steered_energy(canvas, trust, covariance, 0))
+        yield _round(f"edge {number}", canvas, energy, covariance, tol)

@@ -23,8 +23,8 @@ class Origin(NamedTuple):
     slope: float
     gg: float
     dd: float
-    last_gain: float | None
-    """The previous step times its slope: a guide to the size of this one."""
+    curvature: float | None
+    """Along the previous step: a guide to the size of this one."""
 
 
 @dataclass(frozen=True)
@@ -60,8 +60,8 @@ class StrongWolfe:
             return 1.0
         if line.exact_step is not None:
             return line.exact_step
-        if self.first == "previous" and origin.last_gain is not None:
-            return origin.last_gain / origin.slope
+        if self.first == "previous" and origin.curvature is not None:
+            return -origin.slope / (origin.curvature * origin.dd)
         return -origin.slope / origin.dd
 
     def _decreases(self, line: Line, origin: Origin, step: float) -> bool:

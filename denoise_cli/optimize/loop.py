@@ -100,7 +100,7 @@ def minimize(
     observe(Iterate(point, first_norm, 0.0, ""))
     state: State | None = None
     memory: list[object] = []
-    last_gain = None
+    curvature = None
 
     while gg > negligible:
         if effort.iterations >= max_iter:
@@ -109,12 +109,12 @@ def minimize(
         while True:
             heading = _Heading(-point.gradient, -gg, gg) if isinstance(proposal, str) else proposal
             line = _CountedLine(objective.line(point, heading.direction, heading.slope), effort)
-            step = solver.search(line, Origin(point.value, heading.slope, gg, heading.dd, last_gain))
+            step = solver.search(line, Origin(point.value, heading.slope, gg, heading.dd, curvature))
             if step is not None:
                 break
             if isinstance(proposal, str):
                 return Outcome(point, SEARCH_FAILED, effort)
-            proposal, last_gain = SEARCH_FAILED, None
+            proposal, curvature = SEARCH_FAILED, None
         restart = proposal if isinstance(proposal, str) else ""
         if restart:
             effort.restarts[restart] += 1
@@ -125,7 +125,7 @@ def minimize(
         state = State(
             point.gradient, previous.gradient, direction, step, g0g0=gg, g0d=slope, dd=dd, memory=memory
         )
-        gg, last_gain = state.gg, step * slope
+        gg, curvature = state.gg, state.sy / state.ss if state.sy > 0 < state.ss else None
         effort.iterations += 1
         observe(Iterate(point, math.sqrt(gg), step, restart))
         change = (previous.value - point.value) / max(abs(point.value), 1e-300)

@@ -32,7 +32,7 @@ def flag_local_damage(levels: Array, mask: Array, overall_density: float) -> Non
     counts = [_cell_counts(like) for like in extremes]
     area = _cell_counts(np.ones_like(mask))
     fewer, more = np.minimum(*counts), np.maximum(*counts)
-    damaged = (fewer >= np.maximum(FEWEST_OF_EACH, overall_density * area)) & (more < 3 * fewer)
+    damaged = (fewer >= np.maximum(FEWEST_OF_EACH, 1.3 * overall_density * area)) & (more < 1.5 * fewer + 15)
     damaged &= fewer + more < 0.96 * area
     if damaged.sum() < FEWEST_CELLS:
         return

@@ -1,0 +1,225 @@
+"""The public functions."""
+
+import dataclasses
+import doctest
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pictures import cat, face, sample
+from skimage import metrics as skimage_metrics
+
+import denoise_cli
+from denoise_cli import DenoiseError, add_noise, api, atlas, detect, metrics, psnr, restore, ssim, tiles
+
+MODELS = ["edge", "texture", "classic"]
+
+
+@given(
+    st.tuples(st.integers(1, 24), st.integers(1, 24)),
+    st.sampled_from([(), (1,), (2,), (3,), (4,), (5,)]),
+    st.sampled_from(["?", "u1", "i1", "u2", ">u2", "i2", "u4", "i4", "i8", "u8", "f2", "f4", "f8"]),
+    st.sampled_from(MODELS),
+    st.sampled_from(["salt-pepper", "random", "outliers"]),
+    st.floats(0, 0.9),
+    st.booleans(),
+)
+def test_unflagged_samples_come_out_bit_for_bit(size, channels, dtype, model, noise, density, fortran):
+    clean = (
+        np.random.default_rng(0)
+        .uniform(-20, 120, size + channels)
+        .clip(-20 * ("u" not in dtype))
+        .astype(dtype)
+    )
+    noisy = add_noise(clean, density, seed=1)
+    noisy = np.asfortranarray(noisy) if fortran else noisy
+    noisy.flags.writeable = False
+    result = restore(noisy, model=model, noise=noise)
+    assert (result.image.shape, result.image.dtype, result.mask.shape) == (
+        noisy.shape,
+        noisy.dtype,
+        noisy.shape,
+    )
+    assert result.image[~result.mask].tobytes() == noisy[~result.mask].tobytes()
+    assert np.isfinite(result.image).all()
+    np.testing.assert_array_equal(result.mask, detect(noisy, noise=noise))
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize(
+    "image",
+    [
+        np.full((1, 1), 255),
+        np.zeros((9, 9)),
+        np.full((9, 9), 255),
+        np.full((9, 9, 3), 77),
+        face()[:1],
+        face(),
+    ],
+)
+def test_images_without_noise_come_back_as_they_are(image, model):
+    result = restore(image.astype(np.uint8), model=model)
+    np.testing.assert_array_equal(result.image, image)
+    assert (result.iterations, result.converged, result.history) == (0, True, ())
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("shape", [(1, 60), (60, 1), (2, 30), (30, 30)])
+def test_a_constant_image_is_restored_exactly(shape, model):
+    assert (restore(add_noise(np.full(shape, 90, np.uint8), 0.3, seed=0), model=model).image == 90).all()
+
+
+def test_pure_noise_ends_with_a_result_or_a_reason():
+    noisy = add_noise(face(), 1, seed=0)
+    np.testing.assert_array_equal(restore(noisy).image, noisy)
+    assert restore(noisy, plain_amf=True).mask.any()
+    with pytest.raises(DenoiseError, match="nothing to restore from"):
+        restore(noisy, mask=np.ones(noisy.shape))
+
+
+def test_alpha_is_never_noise():
+    rgba = np.dstack([cat(), add_noise(face(), 0.3, seed=0)])
+    result = restore(add_noise(rgba, 0.3, seed=1), reference=rgba)
+    np.testing.assert_array_equal(result.image[..., 3], rgba[..., 3])
+    assert result.history[-1].psnr == pytest.approx(psnr(cat(), result.image[..., :3]))
+    assert detect(rgba, alpha_channel=False)[..., 3].any()
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_mask_repairs_dead_rows_and_columns_in_every_channel(model):
+    mask = np.zeros((128, 128), bool)
+    mask[40], mask[:, 90:92], mask[0] = True, True, True
+    result = restore(np.where(mask[..., None], 7, cat()), mask=mask, model=model)
+    np.testing.assert_array_equal(result.mask, np.dstack([mask] * 3))
+    assert psnr(cat(), result.image) > 40
+
+
+def test_a_nan_outside_the_mask_stays_and_does_not_spread():
+    image, mask = np.full((9, 9), 0.5), np.zeros((9, 9))
+    image[4, 4], image[4, 5], mask[4, 5] = np.nan, 9, 1
+    restored = restore(image, mask=mask).image
+    assert np.argwhere(restored != 0.5).tolist() == [[4, 4]]
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_the_history_tells_the_run(model):
+    result = restore(add_noise(cat(), 0.5, seed=0), model=model, reference=cat())
+    first, last = result.history[0], result.history[-1]
+    assert (first.iteration, first.step) == (0, 0)
+    assert (last.iteration, last.objective) == (result.iterations, result.objective)
+    assert first.psnr + 1 < last.psnr == pytest.approx(psnr(cat(), result.image))
+    for before, after in zip(result.history, result.history[1:], strict=False):
+        assert after.round != before.round or after.objective < before.objective
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        result.iterations = 0
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_hitting_the_cap_is_not_convergence(model):
+    result = restore(add_noise(face(), 0.7, seed=0), model=model, max_iter=9)
+    assert (result.iterations, result.converged, result.stop_reason) == (9, False, "iteration cap reached")
+
+
+def test_potential_or_alpha_implies_classic():
+    noisy = add_noise(face(32), 0.3, seed=0)
+    assert [restore(noisy, **given).model for given in ({}, {"alpha": 5}, {"potential": "power"})] == [
+        "edge",
+        "classic",
+        "classic",
+    ]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"model": "edge", "alpha": 3},
+        {"potential": "power", "alpha": 3},
+        {"alpha": np.nan},
+        {"tol": 0},
+        {"max_iter": -1},
+        {"max_window": 4},
+        {"range": (5, 5)},
+        {"threshold": 3},
+        {"only": "both"},
+        {"jobs": 0},
+        {"mask": np.ones((3, 3))},
+        {"reference": cat()},
+    ],
+)
+def test_bad_options_are_refused(options):
+    with pytest.raises(DenoiseError):
+        restore(face(), **options)
+
+
+@pytest.mark.parametrize(
+    "image", [np.zeros(5), np.zeros((0, 5)), np.zeros((3, 40, 40)), np.zeros((4, 4), complex), "a.png"]
+)
+def test_bad_images_are_refused(image):
+    with pytest.raises(DenoiseError):
+        restore(image)
+
+
+@pytest.mark.parametrize(("model", "density"), [("edge", 0.3), ("edge", 0.9), ("texture", 0.5)])
+def test_tiles_leave_no_seam_and_do_not_depend_on_threads(model, density, monkeypatch):
+    clean = sample("camera")[:384, :384]
+    noisy = add_noise(clean, density, seed=0)
+    whole = restore(noisy, model=model).image
+    monkeypatch.setattr(tiles, "TILE", 128)
+    seen = []
+    tiled = restore(noisy, model=model, reference=clean, jobs=3, progress=lambda *counts: seen.append(counts))
+    assert psnr(clean, tiled.image) > psnr(clean, whole) - 0.05
+    seams = np.s_[:, [127, 128, 255, 256]]
+    assert psnr(clean[seams], tiled.image[seams]) > psnr(clean[seams], whole[seams]) - 0.2
+    assert tiled.history[-1].psnr == pytest.approx(psnr(clean, tiled.image))
+    assert seen == [(done, 9) for done in range(1, 10)]
+    np.testing.assert_array_equal(tiled.image, restore(noisy, model=model, jobs=1).image)
+
+
+def test_a_hole_wider_than_a_tile_is_filled_from_outside(monkeypatch):
+    monkeypatch.setattr(tiles, "TILE", 32)
+    mask = np.zeros((160, 160), bool)
+    mask[30:130, 30:130] = True
+    assert (restore(np.where(mask, 0, 40).astype(np.uint8), mask=mask).image == 40).all()
+
+
+@pytest.mark.parametrize("name", ["camera", "chelsea"])
+def test_packed_patches_restore_sparse_noise_about_as_well(name, monkeypatch):
+    clean, packs, pack = sample(name), [], atlas.pack
+    noisy = add_noise(clean, 0.001, seed=0)
+    monkeypatch.setattr(atlas, "pack", lambda *given: packs.append(pack(*given)) or packs[-1])
+    packed = psnr(clean, restore(noisy).image)
+    monkeypatch.setattr(atlas, "pack", lambda *_: None)
+    assert packs[0].source.size < 0.6 * clean.size
+    assert packed > psnr(clean, restore(noisy).image) - 0.4
+
+
+def test_add_noise_follows_its_options():
+    flat = np.full((300, 300), 90, np.uint8)
+    noisy = add_noise(flat, 0.4, salt_ratio=0.25, seed=3)
+    assert [(noisy == value).mean() for value in (255, 0)] == pytest.approx([0.1, 0.3], abs=0.01)
+    np.testing.assert_array_equal(noisy, add_noise(flat, 0.4, salt_ratio=0.25, seed=3))
+    assert (noisy != add_noise(flat, 0.4, salt_ratio=0.25, seed=4)).any()
+    assert np.unique(add_noise(flat, 0.4, kind="random", seed=3)).size == 256
+    assert add_noise(flat * np.uint16(30), 0.4, seed=3).max() == 4095
+
+
+@pytest.mark.parametrize("clean", [face(), cat(), sample("text").T])
+def test_psnr_and_ssim_match_scikit_image(clean):
+    other, axis = add_noise(clean, 0.1, kind="random", seed=0), 2 if clean.ndim == 3 else None
+    assert psnr(clean, other) == pytest.approx(skimage_metrics.peak_signal_noise_ratio(clean, other))
+    assert ssim(clean, other) == pytest.approx(
+        skimage_metrics.structural_similarity(clean, other, channel_axis=axis)
+    )
+    assert psnr(clean, other, peak=510) == pytest.approx(psnr(clean, other) + 6.0206)
+    assert psnr(clean, clean) == np.inf
+
+
+@pytest.mark.parametrize("module", [api, metrics])
+def test_docstring_examples_run(module):
+    failed, attempted = doctest.testmod(module)
+    assert failed == 0 < attempted
+
+
+def test_every_public_name_loads():
+    assert all(getattr(denoise_cli, name).__name__ == name for name in denoise_cli.__all__)

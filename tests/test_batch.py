@@ -1,0 +1,229 @@
+"""Folders: planning in this process; signals, dying workers and the cluster with real ones."""
+
+import os
+import resource
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pictures import COMMAND, face, load, sample, save
+
+from denoise_cli import add_noise
+
+NAMES = ["a.png", "b.png", "sub/a.png", "sub/deep/c.tif"]
+pytestmark = pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+
+
+def contents(folder):
+    return {
+        str(p.relative_to(folder)): p.read_bytes() for p in sorted(Path(folder).rglob("*")) if p.is_file()
+    }
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+@pytest.fixture
+def tree(cli):
+    for name in NAMES:
+        save(f"clean/{name}", face(48))
+    for name in (".hidden.png", ".cache/x.png"):
+        save(f"clean/{name}", face(48))
+    Path("clean/notes.txt").write_text("P1 is the first page")
+
+
+@pytest.fixture
+def long_batch(cli):
+    for number in range(16):
+        save(f"in/{number:02}.png", add_noise(sample("camera")[:256], 0.8, seed=number))
+    cli("restore", "in", "-o", "expected")
+    return contents("expected")
+
+
+def start(*options, **arguments):
+    words = [*COMMAND, "restore", "in", "-o", "out", *options]
+    process = subprocess.Popen(words, stderr=subprocess.PIPE, text=True, start_new_session=True, **arguments)
+    wait_for(lambda: any(Path("out").glob("[!.]*.png")))
+    return process
+
+
+def test_a_tree_goes_through_every_command(cli, tree):
+    cli("add-noise", "clean", "-r", "-o", "noisy", "-d", 0.3, "--seed", 1, "--mask-out", "truth")
+    assert list(contents("noisy")) == NAMES
+    assert len({load(f"noisy/{name}").tobytes() for name in NAMES}) == 4
+    found = cli("detect", "noisy", "-r", "-o", "masks", "--truth", "truth", "--json").records
+    assert [record["recall"] for record in found] == [1] * 4
+    ran = cli("restore", "noisy", "-r", "-o", "out", "--mask", "masks", "--log", "logs", "--json")
+    assert [record["output"] for record in ran.records] == [f"out/{name}" for name in NAMES]
+    assert "restored 4 files" in ran.err
+    assert len(contents("logs")) == 4
+    assert len(cli("psnr", "clean", "out", "-r", "--min", 28).out.splitlines()) == 4
+    Path("out/b.png").unlink()
+    cli("psnr", "clean", "out", "-r", "-q", check=False).one_error(1, "nothing named b.png")
+
+
+def test_bytes_depend_on_neither_jobs_nor_order(cli, tree):
+    cli("add-noise", "clean", "-o", "one", "-d", 0.3, "--seed", 1, "-j", 1)
+    cli("add-noise", "clean/b.png", "clean/a.png", "-o", "two", "-d", 0.3, "--seed", 1, "-j", 3)
+    cli("add-noise", "clean/b.png", "-o", "alone/", "-d", 0.3, "--seed", 1)
+    assert contents("one") == contents("two")
+    assert contents("alone")["b.png"] == contents("one")["b.png"]
+    for jobs in (1, 3):
+        cli("restore", "one/*.png", "-o", f"out{jobs}", "-j", jobs)
+    assert contents("out1") == contents("out3") != {}
+
+
+def test_a_glob_mirrors_from_its_fixed_part(cli, tree):
+    cli("restore", "clean/**/a.png", "-o", "out")
+    assert list(contents("out")) == ["a.png", "sub/a.png"]
+    cli("restore", "clean/*.gif", "-q", check=False).one_error(1, "no images found")
+
+
+@pytest.mark.parametrize("output", [[], ["-o", "clean/out"]])
+def test_a_rerun_does_not_take_its_own_outputs(cli, tree, output):
+    first = cli("restore", "clean", "-r", *output, "--json").records
+    after_one = contents("clean")
+    assert len(cli("restore", "clean", "-r", *output, "--json").records) == len(first) == 4
+    assert len(cli("restore", *Path("clean").glob("[!.]*.png"), *output, "--json").records) == 2
+    assert contents("clean") == after_one
+
+
+def test_results_beside_their_originals_pair_up(cli, tree):
+    cli("add-noise", "clean", "-d", 0.3)
+    cli("restore", "clean/*.noisy.png")
+    records = cli("psnr", "clean", "clean/*.restored.png", "--json").records
+    assert [record["reference"] for record in records] == ["clean/a.png", "clean/b.png"]
+
+
+def test_a_clash_is_caught_before_any_work(cli, tree):
+    save("clean/b.bmp", face(48))
+    cli("restore", "clean", "-o", "out", check=False).one_error(2, "b.bmp and clean/b.png")
+    cli("restore", "clean/a.png", "clean/sub/a.png", "-o", "out", check=False).one_error(2, "both write")
+    assert not Path("out").exists()
+
+
+def test_one_bad_file_does_not_stop_the_rest(cli, tree):
+    Path("clean/a.png").write_bytes(b"")
+    ran = cli("restore", "clean", "missing.png", "-r", "-o", "out", "--json", check=False)
+    assert ran.status == 1
+    assert ["error" in record for record in ran.records] == [True, False, False, False, True]
+    assert list(contents("out")) == NAMES[1:]
+
+
+@pytest.mark.parametrize("jobs", ["1", "2"])
+def test_a_worker_that_dies_costs_only_its_file(cli, jobs):
+    for name, side in (("a", 32), ("b", 99), ("c", 32), ("d", 32)):
+        save(f"in/{name}.png", add_noise(face(side), 0.5, seed=0))
+    Path("fatal.py").write_text(
+        "import os\ndef rule(s):\n    return os.kill(os.getpid(), 9) if s.g.size > 999 else 0"
+    )
+    words = [*COMMAND, "restore", "in", "-o", "out", "-q", "-j", jobs, "--solver", "fatal.py:rule"]
+    ran = subprocess.run(words, capture_output=True, text=True, timeout=60)
+    assert (ran.returncode, ran.stderr.count("\n")) == (1, 1)
+    assert "in/b.png: its worker was killed" in ran.stderr
+    assert list(contents("out")) == ["a.png", "c.png", "d.png"]
+
+
+@pytest.mark.parametrize(
+    ("send", "number", "status"),
+    [
+        (os.killpg, signal.SIGINT, 130),
+        (os.kill, signal.SIGTERM, 143),
+        (os.kill, signal.SIGKILL, -9),
+        (os.killpg, signal.SIGKILL, -9),
+    ],
+)
+def test_a_stopped_run_leaves_whole_files_and_resumes(cli, long_batch, send, number, status):
+    inputs = contents("in")
+    process = start("-j", "2", preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler))
+    send(process.pid, number)
+    # This returns only once every worker has let go of the pipe too.
+    _, errors = process.communicate(timeout=60)
+    assert process.returncode == status
+    assert "Traceback" not in errors
+    done = {name: data for name, data in contents("out").items() if status != -9 or not name.startswith(".")}
+    assert done.items() < long_batch.items()
+    records = cli("restore", "in", "-o", "out", "--skip-existing", "--json").records
+    assert sum("skipped" in record for record in records) == len(done)
+    assert contents("out").items() >= long_batch.items()
+    assert contents("in") == inputs
+
+
+@pytest.mark.parametrize("suffix", ["png", "tif", "bmp", "pgm", "jpg"])
+def test_a_full_disk_harms_nothing(cli, suffix):
+    for name in "ab":
+        save(f"in/{name}.{suffix}", add_noise(face(256), 0.3, seed=0))
+    before = contents("in")
+    ran = subprocess.run(
+        [*COMMAND, "restore", "in", "--in-place", "-q"],
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (9999, 9999)),
+    )
+    assert (ran.returncode, ran.stderr.count("cannot write"), ran.stderr.count("\n")) == (1, 2, 2)
+    assert contents("in") == before
+
+
+@pytest.mark.parametrize(
+    "words", ["restore clean -o out --json -q", "restore clean/a.png -o - -q", "solvers", "--help"]
+)
+def test_a_closed_pipe_ends_quietly(tree, words):
+    reader, writer = os.pipe()
+    os.close(reader)
+    ran = subprocess.run([*COMMAND, *words.split()], stdout=writer, stderr=subprocess.PIPE, timeout=60)
+    os.close(writer)
+    assert ran.stderr == b""
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_same_bytes(long_batch, tmp_path):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = str(probe.getsockname()[1])
+    address, local = f"tcp://127.0.0.1:{port}", ["--host", "127.0.0.1", "--no-dashboard"]
+    local += ["--dashboard-address", "127.0.0.1:0"]
+    Path("elsewhere").mkdir()
+    with ExitStack() as running:
+
+        def launch(*words):
+            log = running.enter_context((tmp_path / f"{time.monotonic_ns()}.log").open("w"))
+            process = subprocess.Popen(
+                [sys.executable, "-m", "dask", *words, *local], cwd="elsewhere", stderr=log
+            )
+            running.callback(process.wait)
+            running.callback(process.kill)
+            return process
+
+        launch("scheduler", "--port", port)
+        workers = [launch("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
+        wait_for(lambda: sum("Registered to" in log.read_text() for log in tmp_path.glob("*.log")) == 2)
+        client = start("--scheduler", address)
+        running.callback(client.kill)
+        workers[0].kill()
+        assert len(contents("out")) < len(long_batch)
+        _, errors = client.communicate(timeout=90)
+    assert client.returncode == 0, errors
+    assert {name: data for name, data in contents("out").items() if not name.startswith(".")} == long_batch
+
+
+def test_a_missing_extra_is_named(cli, tree, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    cli("restore", "clean", "--scheduler", "tcp://127.0.0.1:1", check=False).one_error(1, "[cluster]")
+    cli("compare", "clean", "--plot", "race.png", check=False).one_error(1, "[plot]")
+
+
+def test_one_mask_serves_every_file(cli, tree):
+    mask = np.zeros((48, 48), np.uint8)
+    mask[9] = 1
+    records = cli("restore", "clean", "-r", "--mask", save("map.png", mask), "-o", "out", "--json").records
+    assert [record["noisy"] for record in records] == [48] * 4

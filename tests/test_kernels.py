@@ -1,0 +1,224 @@
+"""The C kernels against their twins, against independent definitions, and against bad arguments."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pictures import face
+from scipy import ndimage
+
+import denoise_cli
+from denoise_cli.kernels import compiled, twins
+from denoise_cli.kernels.layout import BINS, CONTEXT_MARGIN, STEERED, pairs
+
+native = compiled()
+needs_c = pytest.mark.skipif(native is None, reason="the C kernels are not in use")
+KERNEL_SETS = [twins] + [native] * (native is not None)
+sides, seeds = st.integers(1, 45), st.integers(0, 999)
+
+
+def arguments(name, height, width, seed):
+    """Valid arguments for a kernel."""
+    random = np.random.default_rng(seed)
+    channels, directions, real = 1 + seed % 3, (6, 8)[seed % 2], (np.float32, np.float64)[seed // 2 % 2]
+    count, cells = height * width, ((height + 1) // 2, (width + 1) // 2)
+
+    def values(*shape, dtype=np.float32):
+        return random.random(shape).astype(dtype)
+
+    def levels(*shape):
+        return random.choice([0, 255, *random.integers(1, 255, 1 + seed % 5)], shape).astype(np.uint8)
+
+    def indices(limit, *shape):
+        return random.integers(limit, size=shape, dtype=np.int32)
+
+    grid = 255 * values(channels, height + 4, width + 4)
+    moments = [
+        values(STEERED[directions] + 1, *cells),
+        values(len(pairs(directions)) + 1, (cells[0] + 1) // 2, (cells[1] + 1) // 2),
+        values(len(pairs(channels)) * (channels > 1), *cells),
+    ]
+    reach, vectors = 1 + seed % 6, [values(count, dtype=real) for _ in range(3)]
+    blocks = [
+        values(height, width),
+        indices(height, 24),
+        indices(width, 44),
+        values(16, 16),
+        values(3, BINS, 8),
+    ]
+    layout = [
+        random.permutation(grid.size)[:count].astype(np.int32),
+        values(count),
+        values(channels, channels),
+    ]
+    if name == "steer":
+        twins.moments(grid, values(height, width) + 0.1, 0.5, *moments)
+    potential = (("sqrt", 100.0), ("huber", 10.0), ("power", 1.3))[seed % 3]
+    steps = np.uint16([*np.sort(random.integers(0, 40, 6)), 2, 9, 8])
+    padded = levels(height + 2 * CONTEXT_MARGIN, width + 2 * CONTEXT_MARGIN)
+    return {
+        "amf": [levels(height + 2 * reach, width + 2 * reach).astype(np.float32), values(height, width)],
+        "block_power": blocks,
+        "blur": [values(channels, height, width), values(reach)],
+        "classic": [99 * values(2 * count, dtype=real), indices(2 * count, 4, count), *potential, vectors[0]],
+        "combine": [0.3, vectors[0], -2.0, *vectors[1:]],
+        "contexts": [
+            padded,
+            levels(channels - 1, height, width),
+            reach,
+            steps,
+            np.zeros((height, width), np.uint16),
+        ],
+        "dot": vectors[:2],
+        "edge": [
+            grid,
+            values((2, directions)[seed % 5 > 0], *cells),
+            values(channels**2, *cells),
+            grid.copy(),
+        ],
+        "gather": [*layout, count // 4, values(count), grid],
+        "moments": [grid, values(height, width), 0.5, *moments],
+        "products": vectors,
+        "rank": [
+            values(height + 4, width + 4),
+            values(5, 5) < 2 - seed % 2 * 1.3,
+            1,
+            values(2, height, width),
+        ],
+        "scatter": [*layout, count // 4, values(count), grid],
+        "steer": [*moments[:2], 20.0, 0.5, 0.2, 2.0, values(directions, *cells), values(*cells)],
+        "tally": [indices(9, count).astype(np.uint16), levels(count), indices(5, 9, 2)],
+        "texture": [*blocks, values(height, width)],
+    }[name]
+
+
+@needs_c
+@pytest.mark.parametrize("name", twins.__all__)
+@given(sides, sides, seeds)
+def test_c_matches_its_twin(name, height, width, seed):
+    ours, theirs = arguments(name, height, width, seed), arguments(name, height, width, seed)
+    answers = getattr(native, name)(*ours), getattr(twins, name)(*theirs)
+    if answers[1] is not None:
+        np.testing.assert_allclose(*answers, rtol=2e-3, atol=1e-2)
+    if name == "edge":
+        ours[-1], theirs[-1] = ours[-1][:, 2:-2, 2:-2], theirs[-1][:, 2:-2, 2:-2]
+    for a, b in zip(ours, theirs, strict=True):
+        if isinstance(a, np.ndarray) and a.size:
+            exact = a.dtype.kind != "f" or name in ("amf", "rank")
+            np.testing.assert_allclose(a, b, rtol=0, atol=0 if exact else 1e-4 * max(np.abs(b).max(), 10))
+
+
+def spoiled(array):
+    yield array.astype(np.int8)
+    yield array[None]
+    yield np.repeat(array, 2, axis=-1)[..., ::2]
+    yield array.astype(array.dtype.newbyteorder()) if array.itemsize > 1 else None
+    yield None
+    yield "text"
+
+
+@needs_c
+@pytest.mark.parametrize("name", twins.__all__)
+def test_c_refuses_the_wrong_type_or_layout(name):
+    good = arguments(name, 9, 12, 1)
+    for place, array in enumerate(good):
+        for bad in spoiled(array) if isinstance(array, np.ndarray) else ():
+            with pytest.raises((ValueError, TypeError, BufferError)):
+                getattr(native, name)(*good[:place], bad, *good[place + 1 :])
+
+
+@needs_c
+@pytest.mark.parametrize("name", twins.__all__)
+def test_c_survives_any_size_and_any_content(name):
+    refused = 0
+    for place, value in enumerate(arguments(name, 9, 12, 1)):
+        if isinstance(value, np.ndarray):
+            cuts = [
+                (slice(None),) * axis + (slice(stop),) for axis in range(value.ndim) for stop in (0, 1, -1)
+            ]
+            fills = (np.nan, np.inf) if value.dtype.kind == "f" else (-1, 2**30)
+            others = [value[cut].copy() for cut in cuts] + [
+                np.full(value.shape, x).astype(value.dtype) for x in fills
+            ]
+        else:
+            others = [-1, 0, 2**62, -(2**62)] if isinstance(value, int) else []
+        for other in others:
+            call = arguments(name, 9, 12, 1)
+            call[place] = other
+            try:
+                getattr(native, name)(*call)
+            except ValueError:
+                refused += 1
+    assert refused
+
+
+def brute_force_amf(image, largest):
+    reach = largest // 2
+    padded, out = np.pad(image, reach, "symmetric"), image.copy()
+    for y, x in np.argwhere((image == 0) | (image == 255)):
+        for radius in range(1, reach + 1):
+            window = padded[
+                y + reach - radius : y + reach + radius + 1, x + reach - radius : x + reach + radius + 1
+            ]
+            out[y, x] = np.median(window)
+            if window.min() < out[y, x] < window.max():
+                break
+    return out
+
+
+@pytest.mark.parametrize("kernels", KERNEL_SETS)
+@given(
+    st.integers(1, 14),
+    st.integers(1, 14),
+    st.sampled_from([3, 5, 11]),
+    st.floats(0, 1),
+    st.integers(1, 99),
+    seeds,
+)
+def test_amf_matches_brute_force(kernels, height, width, largest, density, greys, seed):
+    clean = np.random.default_rng(seed).integers(100, 100 + greys, (height, width), np.uint8)
+    image = denoise_cli.add_noise(clean, density, seed=seed, salt_ratio=seed % 3 / 2).astype(np.float32)
+    out = np.empty_like(image)
+    kernels.amf(np.pad(image, largest // 2, "symmetric"), out)
+    np.testing.assert_array_equal(out, brute_force_amf(image, largest))
+
+
+def test_plain_amf_flags_what_the_filter_changes():
+    noisy = denoise_cli.add_noise(face(40), 0.8, seed=0)
+    expected = brute_force_amf(noisy, 7) != noisy
+    np.testing.assert_array_equal(denoise_cli.detect(noisy, plain_amf=True, max_window=7), expected)
+
+
+@pytest.mark.parametrize("kernels", KERNEL_SETS)
+def test_blur_and_rank_match_scipy(kernels):
+    image = face(37).astype(np.float32)
+    blurred, median = image[None].copy(), np.empty((1, 33, 33), np.float32)
+    kernels.blur(blurred, np.float32([3, 2, 1]))
+    kernels.rank(image, np.ones((5, 5), bool), 12, median)
+    weights = np.outer([1, 2, 3, 2, 1], [1, 2, 3, 2, 1])
+    np.testing.assert_allclose(blurred[0], ndimage.convolve(image, weights, mode="constant"))
+    np.testing.assert_array_equal(median[0], ndimage.median_filter(image, 5)[2:-2, 2:-2])
+
+
+@needs_c
+def test_the_twins_restore_as_the_c_kernels_do():
+    script = """if True:
+        import denoise_cli, pictures
+        from denoise_cli.kernels.active import kernels
+        print(kernels.__name__)
+        for clean in pictures.face(64), pictures.cat(48), pictures.page()[:80]:
+            for model in "edge", "texture", "classic":
+                result = denoise_cli.restore(denoise_cli.add_noise(clean, 0.4, seed=0), model=model)
+                print(denoise_cli.psnr(clean, result.image))"""
+    printed = {}
+    for choice in ("numpy", "c"):
+        environment = os.environ | {"DENOISE_KERNELS": choice, "PYTHONPATH": os.path.dirname(__file__)}  # noqa: PTH120
+        name, *scores = subprocess.check_output(
+            [sys.executable, "-c", script], env=environment, text=True
+        ).split()
+        printed[name.rsplit(".", 1)[1]] = np.array(scores, float)
+    np.testing.assert_allclose(printed["twins"], printed["_native"], atol=0.05)
