@@ -78,6 +78,7 @@ def _restore_tile(
     answers = targets = np.flatnonzero(in_core)
     if not targets.size:
         return None
+    rounds: Iterable[Round]
     if task.options.model == "edge" and (packed := atlas.pack(mask, targets)):
         answers, targets = packed.centres, packed.source.take(packed.centres)
         grey, mask = task.scale.to_grey(block.take(packed.source)), mask.take(packed.source)

@@ -32,7 +32,8 @@ def estimate(census: Census, *, finely: bool = False) -> Estimate:
     beside_grey = quiet & (f.siblings >= 1) & (f.siblings <= 3)
     by_channel = census.hits[beside_grey].sum() > 0.7 * rate * census.samples[beside_grey].sum()
     support = float(census.samples[quiet].sum() / census.samples.sum())
-    return Estimate(rate, support, _witnessed(census, quiet, rate), bool(by_channel))
+    witnessed = _witnessed(census, quiet, rate) and not (support < THIN_SUPPORT and _is_fine_print(census, rate))
+    return Estimate(rate, support, witnessed, bool(by_channel))
 
 
 def _quietest(census: Census, partitions: list[Array]) -> tuple[Array, float]:
@@ -72,10 +73,18 @@ def _witnessed(census: Census, quiet: Array, rate: float) -> bool:
     return False
 
 
-def has_hard_specks(census: Census) -> bool:
-    """Whether extremes stand alone on the opposite extreme, as no dot of smoothed type does."""
+def hard_speck_rate(census: Census) -> float:
+    """How often an extreme stands alone on the opposite extreme, as no dot of smoothed type does."""
+    blank = (census.features.crowd == 0) & (census.features.tone == NO_TONE)
+    hits = census.hits[blank].sum()
+    return float(hits / census.samples[blank].sum()) if hits >= 2 else 0.0
+
+
+def _is_fine_print(census: Census, rate: float) -> bool:
+    """In bitmap type, a sample walled in by the opposite colour is nearly always the hole in a letter."""
     f = census.features
-    return bool(census.hits[(f.crowd == 0) & (f.tone == NO_TONE)].sum() >= 2)
+    walled = (f.sides + f.corners == 0) & (f.tone == NO_TONE)
+    return bool(census.hits[walled].sum() > 3 * rate * census.samples[walled].sum() + 8)
 
 
 def reconcile(first: Estimate, second: Estimate) -> tuple[float, float]:

@@ -47,7 +47,7 @@ def _saturation_probability(census: Census, rate: float, opposite: float) -> Arr
     """
     surviving = max(1 - rate - opposite, 0.01)
     samples, hits = census.samples.astype(np.float32), census.hits.astype(np.float32)
-    groups = _groups(census, by_channel=census.features.siblings.any())
+    groups = _groups(census, by_channel=bool(census.features.siblings.any()))
     terms = [np.zeros(group.max() + 1) for group in groups]
     logit = np.full(samples.shape, -3, np.float32)
     for _ in range(SWEEPS):

@@ -58,7 +58,7 @@ class _Survey:
 
     def estimate(self, channel: int, polarity: int, census: Census, extreme_share: float) -> density.Estimate:
         found = density.estimate(census)
-        if extreme_share <= 0.5 or not found.rate:
+        if extreme_share <= 0.5:
             return found
 
         def closer(reach: int) -> Census:
@@ -70,7 +70,8 @@ class _Survey:
             return second if second.rate < found.rate / 2 else found
         if not found.witnessed and found.support >= 0.5 and extreme_share < 0.98:
             # A full page has little blank paper at the first window's width.
-            return found._replace(witnessed=density.has_hard_specks(closer(5)))
+            if rate := density.hard_speck_rate(closer(5)):
+                return found._replace(rate=rate, witnessed=True)
         return found
 
     def verdicts(self, channel: int) -> list[Verdict]:
