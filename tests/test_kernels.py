@@ -18,7 +18,7 @@ from denoise_cli.kernels.layout import BINS, CONTEXT_MARGIN, STEERED, pairs
 native = compiled()
 needs_c = pytest.mark.skipif(native is None, reason="the C kernels are not in use")
 KERNEL_SETS = [twins] + [native] * (native is not None)
-sides, seeds = st.integers(1, 45), st.integers(0, 999)
+sides, seeds = st.integers(1, 80), st.integers(0, 999)
 
 
 def arguments(name, height, width, seed):

@@ -67,38 +67,41 @@ INLINE void widen(const float *cells, Size planes, Size plane, Size columns, flo
 }
 
 /* Working rows have room for LANES zeros on either side. */
-static Size row_pitch(Size width) { return (width + 3 * LANES) / LANES * LANES; }
+static Size row_pitch(Size width) { return (width + 3 * LANES - 1) / LANES * LANES; }
 
-enum { EDGE_ROWS = 2 * MOST_DIRECTIONS + MOST_CHANNELS * (MOST_CHANNELS + 1) + 2 };
+/* The two rows of a cell share their weights and most of their neighbours, so they are done together.
+   They reach SPAN rows of the grid, of which the last CARRIED are also reached by the next two. */
+enum { SPAN = 2 + 2 * MARGIN, CARRIED = SPAN - 2 };
+enum { EDGE_ROWS = MOST_DIRECTIONS + MOST_CHANNELS * (MOST_CHANNELS + 2 + CARRIED) + 5 };
 
-INLINE void residual_row(const int K, const float *u, Size S, Size W, const float *w, Size pitch, float *r) {
-    INDEPENDENT for (Size x = 0; x < W; x++) {
-        float residual = u[x];
+INLINE void residual_rows(const int K, const float *u[SPAN], Size from, Size to, const float *w, Size pitch, float *r) {
+    INDEPENDENT for (Size x = from; x < to; x++) {
+        float residual[2] = {u[MARGIN][x], u[MARGIN + 1][x]};
         UNROLLED for (int k = 0; k < K; k++) {
-            Size v = down(K, k) * S + across(K, k);
-            residual -= w[k * pitch + x] * (u[x + v] + u[x - v]);
+            UNROLLED for (int j = 0; j < 2; j++)
+                residual[j] -= w[k * pitch + x] * (u[MARGIN + j + down(K, k)][x + across(K, k)] +
+                                                   u[MARGIN + j - down(K, k)][x - across(K, k)]);
         }
-        r[x] = residual;
+        r[x] = residual[0], r[pitch + x] = residual[1];
     }
 }
 
-/* The adjoint of residual_row, added to the five rows around `out`. */
-INLINE void spread_row(const int K, float *out, Size S, Size W, const float *w, Size pitch, const float *z, float *wz) {
-    INDEPENDENT for (Size x = 0; x < W; x++) {
-        float mixed = z[x];
-        UNROLLED for (int k = 0; k < K; k++) wz[k * pitch + x] = w[k * pitch + x] * mixed;
-    }
-    INDEPENDENT for (Size x = -MARGIN; x < W + MARGIN; x++) {
-        UNROLLED for (int dy = -MARGIN; dy <= MARGIN; dy++) {
-            /* The lowest row is met here for the first time. */
-            float sum = dy == MARGIN ? 0 : out[dy * S + x];
-            if (dy == 0) sum += z[x];
-            UNROLLED for (int k = 0; k < K; k++) {
-                if (down(K, k) == dy) sum -= wz[k * pitch + x - across(K, k)];
-                if (down(K, k) == -dy) sum -= wz[k * pitch + x + across(K, k)];
+/* The adjoint of residual_rows, margins included. Two rows are finished; the rest are carried on. */
+INLINE void spread_rows(const int K, const float *z, const float *w, Size pitch, float *carried, float *finished) {
+    const Size length = (pitch / LANES - 2) * LANES;
+    INDEPENDENT for (Size i = 0; i < length; i++) {
+        const Size x = i - MARGIN;
+        float sum[SPAN];
+        UNROLLED for (int j = 0; j < SPAN; j++) sum[j] = j < CARRIED ? carried[j * pitch + i] : 0;
+        UNROLLED for (int j = 0; j < 2; j++) sum[MARGIN + j] += z[j * pitch + x];
+        UNROLLED for (int k = 0; k < K; k++) {
+            UNROLLED for (int way = -1; way <= 1; way += 2) {
+                const Size from = x - way * across(K, k);
+                UNROLLED for (int j = 0; j < 2; j++)
+                    sum[MARGIN + j + way * down(K, k)] -= w[k * pitch + from] * z[j * pitch + from];
             }
-            out[dy * S + x] = sum;
         }
+        UNROLLED for (int j = 0; j < SPAN; j++) (j < 2 ? finished + j * pitch : carried + (j - 2) * pitch)[i] = sum[j];
     }
 }
 
@@ -106,24 +109,37 @@ INLINE void spread_row(const int K, float *out, Size S, Size W, const float *w, 
     (K == 2 ? function(2, __VA_ARGS__) : K == 6 ? function(6, __VA_ARGS__) : function(8, __VA_ARGS__))
 
 CLONED static double edge_rows(Size K, Grid g, const float *weights, const float *metric, float *out, float *work) {
-    const Size C = g.channels, W = g.width, S = g.stride, pitch = row_pitch(W), cells = g.cell_rows * g.cell_columns;
-    float *w = work + LANES, *m = w + K * pitch, *r = m + C * C * pitch, *z = r + C * pitch, *wz = z + pitch;
+    const Size C = g.channels, H = g.height, W = g.width, S = g.stride, pitch = row_pitch(S);
+    const Size cells = g.cell_rows * g.cell_columns, whole = W / LANES * LANES, padded = (W + LANES - 1) / LANES * LANES;
+    float *w = work + LANES, *m = w + K * pitch, *r = m + C * C * pitch, *z = r + 2 * C * pitch;
+    float *finished = z + 2 * pitch, *carried = finished + 2 * pitch;
     double energy = 0;
     fill_margins(g);
-    for (Size c = 0; c < C; c++) memset(out + c * g.plane, 0, 2 * MARGIN * S * sizeof(float));
-    for (Size y = 0; y < g.height; y++) {
-        const Size row = (y + MARGIN) * S + MARGIN;
-        if (y % 2 == 0) {
-            widen(weights + y / 2 * g.cell_columns, K, cells, g.cell_columns, 0.5f, w, pitch);
-            widen(metric + y / 2 * g.cell_columns, C * C, cells, g.cell_columns, 1.0f, m, pitch);
-        }
-        for (Size c = 0; c < C; c++) FOR_STENCIL(residual_row, g.data + c * g.plane + row, S, W, w, pitch, r + c * pitch);
+    for (Size y = 0; y < H; y += 2) {
+        widen(weights + y / 2 * g.cell_columns, K, cells, g.cell_columns, 0.5f, w, pitch);
+        widen(metric + y / 2 * g.cell_columns, C * C, cells, g.cell_columns, 1.0f, m, pitch);
         for (Size c = 0; c < C; c++) {
-            INDEPENDENT for (Size x = 0; x < W; x++) z[x] = m[c * C * pitch + x] * r[x];
-            for (Size e = 1; e < C; e++)
-                INDEPENDENT for (Size x = 0; x < W; x++) z[x] += m[(c * C + e) * pitch + x] * r[e * pitch + x];
-            energy += inner_float(z, r + c * pitch, W);
-            FOR_STENCIL(spread_row, out + c * g.plane + row, S, W, w, pitch, z, wz);
+            const float *u[SPAN];
+            for (int j = 0; j < SPAN; j++) u[j] = g.data + c * g.plane + MIN(y + j, H + 2 * MARGIN - 1) * S + MARGIN;
+            /* Doing the last LANES samples over again is quicker than doing a few one by one. */
+            for (int last = 0; last <= (whole < W); last++)
+                FOR_STENCIL(residual_rows, u, last ? MAX(W - LANES, 0) : 0, last ? W : whole, w, pitch, r + 2 * c * pitch);
+            if (y + 1 == H) memset(r + (2 * c + 1) * pitch, 0, W * sizeof(float));
+        }
+        for (Size c = 0; c < C; c++) {
+            for (int j = 0; j < 2; j++) {
+                const float *by = m + c * C * pitch, *from = r + j * pitch;
+                float *mixed = z + j * pitch;
+                INDEPENDENT for (Size x = 0; x < padded; x++) mixed[x] = by[x] * from[x];
+                for (Size e = 1; e < C; e++)
+                    INDEPENDENT for (Size x = 0; x < padded; x++) mixed[x] += by[e * pitch + x] * from[2 * e * pitch + x];
+                energy += inner_float(mixed, from + 2 * c * pitch, padded);
+            }
+            float *own = carried + c * CARRIED * pitch, *row = out + c * g.plane + y * S;
+            FOR_STENCIL(spread_rows, z, w, pitch, own, finished);
+            for (int j = 0; j < 2; j++) memcpy(row + j * S, finished + j * pitch, S * sizeof(float));
+            for (Size j = 0; y + 2 >= H && y + 2 + j < H + 2 * MARGIN; j++)
+                memcpy(row + (2 + j) * S, own + j * pitch, S * sizeof(float));
         }
     }
     fold_margins(g, out);
@@ -142,7 +158,7 @@ static PyObject *edge(PyObject *self, PyObject *args) {
     require(&call, has_shape(weights, K, g.cell_rows, g.cell_columns) &&
                    has_shape(metric, g.channels * g.channels, g.cell_rows, g.cell_columns) &&
                    has_shape(out, g.channels, image.shape[1], g.stride), "sizes differ");
-    float *work = scratch(&call, EDGE_ROWS * row_pitch(g.width), sizeof(float));
+    float *work = scratch(&call, EDGE_ROWS * row_pitch(g.stride), sizeof(float));
     double energy = 0;
     if (work) WITHOUT_GIL(energy = edge_rows(K, g, weights.data, metric.data, out.data, aligned(work)));
     free(work);

@@ -6,44 +6,44 @@
 /* The directions that reach two samples along an axis only refine the fit. */
 INLINE int steered(Size count) { return count == 6 ? 4 : (int)count; }
 
+/* So few columns at a time that all their sums stay in the first-level cache. */
+enum { MOMENT_COLUMNS = 64 };
+
 /* Sums runs of `cell` values from each row into one row of each cell plane, and clears the rows. */
-INLINE void narrow(const int cell, float *rows, Size pitch, Size planes, float *cells, Size plane, Size columns) {
+INLINE void narrow(const int cell, float *rows, Size planes, float *cells, Size plane, Size columns) {
     for (Size k = 0; k < planes; k++) {
-        float *from = rows + k * pitch, *to = cells + k * plane;
+        float *from = rows + k * MOMENT_COLUMNS, *to = cells + k * plane;
         INDEPENDENT for (Size x = 0; x < columns; x++)
             to[x] = cell == 2 ? from[2 * x] + from[2 * x + 1]
                               : (from[4 * x] + from[4 * x + 1]) + (from[4 * x + 2] + from[4 * x + 3]);
-        memset(from, 0, cell * columns * sizeof(float));
     }
+    memset(rows, 0, planes * MOMENT_COLUMNS * sizeof(float));
 }
 
-enum { MOMENT_ROWS = 2 * MOST_DIRECTIONS + PAIRS(MOST_DIRECTIONS) + PAIRS(MOST_CHANNELS) + 3 };
+enum { MOMENT_ROWS = MOST_DIRECTIONS + PAIRS(MOST_DIRECTIONS) + PAIRS(MOST_CHANNELS) + 3 };
 
-INLINE void moment_rows(const int K, Grid g, const float *trust, float bend_share, Array slopes, Array bends,
-                        Array colours, float *work) {
-    const Size W = g.width, S = g.stride, pitch = row_pitch(W), cells = g.cell_rows * g.cell_columns;
-    const Size wide = bends.shape[2], coarse_cells = bends.shape[1] * wide;
-    float *bend = work, *fine = bend + K * pitch, *coarse = fine + slopes.shape[0] * pitch;
+/* For the rows of one 4x4 cell, and W columns from `left`. */
+INLINE void moment_rows(const int K, Grid g, Size top, Size left, Size W, const float *trust, float bend_share,
+                        Array slopes, Array bends, Array colours, float *work) {
+    const Size S = g.stride, pitch = MOMENT_COLUMNS, cells = g.cell_rows * g.cell_columns, bottom = MIN(top + 4, g.height);
+    float *fine = work, *coarse = fine + slopes.shape[0] * pitch;
     float *colour = coarse + bends.shape[0] * pitch;
-    for (Size y = 0; y < g.height; y++) {
-        const float *t = trust + y * W, *row = g.data + (y + MARGIN) * S + MARGIN;
+    for (Size y = top; y < bottom; y++) {
+        const float *t = trust + y * g.width + left, *row = g.data + (y + MARGIN) * S + MARGIN + left;
         for (Size c = 0; c < g.channels; c++) {
             const float *u = row + c * g.plane;
             INDEPENDENT for (Size x = 0; x < W; x++) {
+                float curve[MOST_DIRECTIONS], weight = t[x];
                 UNROLLED for (int k = 0; k < K; k++) {
                     Size v = down(K, k) * S + across(K, k);
-                    float slope = 0.5f * (u[x + v] - u[x - v]), curve = u[x + v] + u[x - v] - 2 * u[x];
-                    bend[k * pitch + x] = curve;
-                    if (k < steered(K)) fine[k * pitch + x] += t[x] * (slope * slope + bend_share * curve * curve);
+                    float slope = 0.5f * (u[x + v] - u[x - v]);
+                    curve[k] = u[x + v] + u[x - v] - 2 * u[x];
+                    if (k < steered(K)) fine[k * pitch + x] += weight * (slope * slope + bend_share * curve[k] * curve[k]);
+                    UNROLLED for (int j = 0; j < K; j++)
+                        if (j <= k) coarse[PAIR(k, j) * pitch + x] += weight * curve[k] * curve[j];
                 }
-                fine[steered(K) * pitch + x] += t[x];
-                coarse[PAIRS(K) * pitch + x] += t[x];
-            }
-            UNROLLED for (int i = 0; i < K; i++) {
-                INDEPENDENT for (Size x = 0; x < W; x++) {
-                    float trusted = t[x] * bend[i * pitch + x];
-                    UNROLLED for (int j = 0; j <= i; j++) coarse[PAIR(i, j) * pitch + x] += trusted * bend[j * pitch + x];
-                }
+                fine[steered(K) * pitch + x] += weight;
+                coarse[PAIRS(K) * pitch + x] += weight;
             }
             for (Size e = 0; e <= c && colours.shape[0]; e++) {
                 const float *v = row + e * g.plane;
@@ -52,22 +52,25 @@ INLINE void moment_rows(const int K, Grid g, const float *trust, float bend_shar
                     sum[x] += t[x] * ((u[x + 1] - u[x]) * (v[x + 1] - v[x]) + (u[x + S] - u[x]) * (v[x + S] - v[x]));
             }
         }
-        if (y % 2 == 1 || y == g.height - 1) {
-            Size at = y / 2 * g.cell_columns;
-            narrow(2, fine, pitch, slopes.shape[0], (float *)slopes.data + at, cells, g.cell_columns);
-            if (colours.shape[0])
-                narrow(2, colour, pitch, colours.shape[0], (float *)colours.data + at, cells, g.cell_columns);
+        if (y % 2 == 1 || y == bottom - 1) {
+            Size at = y / 2 * g.cell_columns + left / 2;
+            narrow(2, fine, slopes.shape[0], (float *)slopes.data + at, cells, (W + 1) / 2);
+            if (colours.shape[0]) narrow(2, colour, colours.shape[0], (float *)colours.data + at, cells, (W + 1) / 2);
         }
-        if (y % 4 == 3 || y == g.height - 1)
-            narrow(4, coarse, pitch, bends.shape[0], (float *)bends.data + y / 4 * wide, coarse_cells, wide);
     }
+    narrow(4, coarse, bends.shape[0], (float *)bends.data + top / 4 * bends.shape[2] + left / 4,
+           bends.shape[1] * bends.shape[2], (W + 3) / 4);
 }
 
 CLONED static void moments_any(Size K, Grid g, const float *trust, float bend_share, Array slopes, Array bends,
                                Array colours, float *work) {
     fill_margins(g);
-    if (K == 6) moment_rows(6, g, trust, bend_share, slopes, bends, colours, work);
-    else moment_rows(8, g, trust, bend_share, slopes, bends, colours, work);
+    for (Size top = 0; top < g.height; top += 4)
+        for (Size left = 0; left < g.width; left += MOMENT_COLUMNS) {
+            Size W = MIN(MOMENT_COLUMNS, g.width - left);
+            if (K == 6) moment_rows(6, g, top, left, W, trust, bend_share, slopes, bends, colours, work);
+            else moment_rows(8, g, top, left, W, trust, bend_share, slopes, bends, colours, work);
+        }
 }
 
 /* The number of directions these moments describe. */
@@ -90,7 +93,7 @@ static PyObject *moments(PyObject *self, PyObject *args) {
     require(&call, has_shape(trust, g.height, g.width, 0) &&
                    has_shape(colours, g.channels > 1 ? PAIRS(g.channels) : 0, g.cell_rows, g.cell_columns),
             "sizes differ");
-    float *work = scratch(&call, MOMENT_ROWS * row_pitch(g.width), sizeof(float));
+    float *work = scratch(&call, MOMENT_ROWS * MOMENT_COLUMNS, sizeof(float));
     if (work) WITHOUT_GIL(moments_any(K, g, trust.data, bend_share, slopes, bends, colours, aligned(work)));
     free(work);
     return return_none(&call);
