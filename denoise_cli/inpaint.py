@@ -11,6 +11,7 @@ from denoise_cli.arrays import Array
 from denoise_cli.detection.amf import adaptive_median
 from denoise_cli.history import Entry, Trace
 from denoise_cli.levels import Range
+from denoise_cli.memory import reuse_freed_blocks
 from denoise_cli.metrics import squared_error
 from denoise_cli.models.classic import ClassicObjective
 from denoise_cli.models.colour import ChannelGroup, channel_groups
@@ -43,7 +44,7 @@ class Task:
 
 def inpaint(task: Task, out: Array, jobs: int | None, progress: Progress | None = None) -> list[Trace]:
     """Write restored values into `out`, at masked samples only."""
-    _keep_freed_memory()
+    reuse_freed_blocks()
     height, width, channels = task.image.shape
     density = tiles.local_density(task.mask)
     if task.options.model == "classic":
@@ -109,14 +110,6 @@ def sketch(planes: Array, mask: Array) -> Array:
         rounds = edge_rounds(start, mask[channels], covariance, density, "sketch")
         filled[channels], _ = _minimise(rounds, Restoration(SOLVERS[DEFAULT_SOLVER]), lambda *_: 0.0)
     return filled.clip(0, 255)
-
-
-def _keep_freed_memory() -> None:
-    """glibc returns freed blocks to the system, so each iteration's vectors would fault in afresh.
-
-    Freeing one large block, never touched, raises the size up to which it reuses them.
-    """
-    np.empty(31 << 20, np.uint8)
 
 
 def _planes(array: Array, window: tiles.Window, group: ChannelGroup) -> Array:

@@ -11,7 +11,7 @@ from denoise_cli.levels import checked_image, infer_range
 from denoise_cli.options import require_positive
 
 SSIM_WINDOW = 7
-ROWS_AT_ONCE = 256
+SAMPLES_AT_ONCE = 1 << 18
 
 
 def require_same_shape(image: tuple[int, ...], other: tuple[int, ...], name: str) -> None:
@@ -37,11 +37,15 @@ def peak_of(reference: Array, peak: float | None) -> float:
     return peak or infer_range(reference).span
 
 
+def _rows_at_once(image: Array) -> int:
+    return max(SAMPLES_AT_ONCE // image[0].size, 32)
+
+
 def squared_error(reference: Array, image: Array, where: Array | None = None) -> float:
     """Summed over the samples. Samples that are the same NaN or infinity in both add nothing."""
-    total = 0.0
-    for top in range(0, len(image), ROWS_AT_ONCE):
-        rows = np.s_[top : top + ROWS_AT_ONCE]
+    total, step = 0.0, _rows_at_once(image)
+    for top in range(0, len(image), step):
+        rows = np.s_[top : top + step]
         a, b = reference[rows], image[rows]
         counted = (a != b) & ((a == a) | (b == b)) & (True if where is None else where[rows])
         with np.errstate(all="ignore"):
@@ -79,9 +83,9 @@ def ssim(reference: ArrayLike, image: ArrayLike, *, peak: float | None = None) -
     first, second = matched(reference, image)
     peak = peak_of(first, peak)
     window = (min(SSIM_WINDOW, first.shape[0]), min(SSIM_WINDOW, first.shape[1]))
-    total = count = 0.0
-    for top in range(0, len(first) - window[0] + 1, ROWS_AT_ONCE):
-        rows = np.s_[top : top + ROWS_AT_ONCE + window[0] - 1]
+    total, count, step = 0.0, 0, _rows_at_once(first)
+    for top in range(0, len(first) - window[0] + 1, step):
+        rows = np.s_[top : top + step + window[0] - 1]
         with np.errstate(all="ignore"):
             x, y = (np.divide(a[rows], peak, dtype=np.float64) for a in (first, second))
             similarity = _similarity(x, y, window)

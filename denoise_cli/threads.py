@@ -3,6 +3,8 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from itertools import count
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -11,6 +13,16 @@ Answer = TypeVar("Answer")
 
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _take_a_core(number: int, workers: int) -> None:
+    """When there is a worker for every core, keep each to its own.
+
+    Threads that wake each other, as these do over the GIL, are otherwise apt to be packed onto one core.
+    """
+    if hasattr(os, "sched_setaffinity") and workers == available_cores():
+        with suppress(OSError):
+            os.sched_setaffinity(0, {sorted(os.sched_getaffinity(0))[number]})
 
 
 def ordered_map(work: Callable[[Item], Answer], items: Iterable[Item], jobs: int | None) -> Iterator[Answer]:
@@ -22,7 +34,8 @@ def ordered_map(work: Callable[[Item], Answer], items: Iterable[Item], jobs: int
         return
     from concurrent.futures import Future, ThreadPoolExecutor
 
-    pool = ThreadPoolExecutor(workers)
+    numbers = count()
+    pool = ThreadPoolExecutor(workers, initializer=lambda: _take_a_core(next(numbers), workers))
     waiting: deque[Future[Answer]] = deque()
     try:
         for item in items:

@@ -11,6 +11,7 @@ from denoise_cli.cli.printing import FAILED, Printer, counted
 from denoise_cli.errors import OptionError
 from denoise_cli.files.atomic import STANDARD_STREAM, is_stream
 from denoise_cli.jobs.job import Item, Job, Report, run_guarded
+from denoise_cli.memory import keep_thread_heaps
 from denoise_cli.threads import available_cores
 
 Describe = Callable[[Item, Report], None]
@@ -27,6 +28,7 @@ class Driver:
     def run(self, job: Job, items: list[Item], describe: Describe, main: str = "output") -> None:
         """`describe` is called for each success."""
         self._check_streams(items)
+        keep_thread_heaps()
         todo = [number for number, item in enumerate(items) if not self._exists(item)]
         reports: dict[int, Report | None] = dict.fromkeys(set(range(len(items))) - set(todo))
         shown = 0

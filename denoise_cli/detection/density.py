@@ -32,7 +32,9 @@ def estimate(census: Census, *, finely: bool = False) -> Estimate:
     beside_grey = quiet & (f.siblings >= 1) & (f.siblings <= 3)
     by_channel = census.hits[beside_grey].sum() > 0.7 * rate * census.samples[beside_grey].sum()
     support = float(census.samples[quiet].sum() / census.samples.sum())
-    witnessed = _witnessed(census, quiet, rate) and not (support < THIN_SUPPORT and _is_fine_print(census, rate))
+    witnessed = _witnessed(census, quiet, rate) and not (
+        support < THIN_SUPPORT and _is_fine_print(census, rate)
+    )
     return Estimate(rate, support, witnessed, bool(by_channel))
 
 

@@ -18,7 +18,7 @@ from denoise_cli.threads import ordered_map
 COLOUR_TYPES = {1: png.GREY, 2: png.GREY_ALPHA, 3: png.RGB, 4: png.RGBA}
 LOW_DEPTHS = {1: 1, 3: 2, 15: 4}
 BAND_BYTES = 1 << 19
-COMPRESSION_LEVEL = 4
+COMPRESSION_LEVEL = 6
 DEFAULT_MILLISECONDS = 100
 
 BEFORE_PALETTE = {b"cHRM", b"gAMA", b"iCCP", b"sBIT", b"sRGB", b"cICP", b"mDCV", b"cLLI"}
@@ -133,7 +133,9 @@ def _compressed(samples: Array, depth: int, predict: bool, jobs: int | None) -> 
         lines = np.pad(
             _paeth(rows, pixel_bytes) if predict else rows[1:], ((0, 0), (1, 0)), constant_values=4 * predict
         )
-        packer = zlib.compressobj(COMPRESSION_LEVEL, wbits=-15, strategy=zlib.Z_FILTERED if predict else 0)
+        # In grain there are no long matches to find, and not looking for them is four times as fast.
+        grainy = predict and np.count_nonzero(lines) > 0.65 * lines.size
+        packer = zlib.compressobj(COMPRESSION_LEVEL, wbits=-15, strategy=zlib.Z_RLE if grainy else 0)
         ending = zlib.Z_FINISH if top + step >= height else zlib.Z_SYNC_FLUSH
         return lines, packer.compress(lines.data) + packer.flush(ending)
 
