@@ -1,5 +1,7 @@
 """Start-up, sparse noise, memory, and scaling with pixels and cores."""
 
+import hashlib
+import operator
 import shutil
 import subprocess
 import sys
@@ -12,6 +14,7 @@ import numpy as np
 from common import SAMPLES, heading, row, sample, timed
 
 import denoise_cli
+from denoise_cli.threads import ordered_map
 
 DENOISE = Path(sys.executable).with_name("denoise")
 COPY = "import sys, click, imageio.v3 as iio; iio.imwrite(sys.argv[2], iio.imread(sys.argv[1]))"
@@ -76,6 +79,10 @@ def main(scratch):
         shutil.copy(noisy, folder / f"{number}.png")
     one, two = (command(DENOISE, "restore", folder, "-o", scratch / "done", "-j", jobs)[0] for jobs in "12")
     compare("100 files of 512x512: one core against two", one, two)
+    # A shared or virtual machine may not have two whole cores to give.
+    hashes = [lambda: hashlib.pbkdf2_hmac("sha256", b"", b"", 10_000_000)] * 2
+    one, two = (timed(lambda j=j: list(ordered_map(operator.call, hashes, j)))[0] for j in (1, 2))
+    compare("for scale, pure arithmetic: one core against two", one, two)
     print(f"\nPeak memory, 24 MP RGB at 30%: {int(finished.stdout) / 1024:.0f} MB")
 
     clean = large("coffee", 1200, 1600)

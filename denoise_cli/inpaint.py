@@ -22,7 +22,7 @@ from denoise_cli.optimize.solvers import DEFAULT_SOLVER, SOLVERS
 from denoise_cli.options import DEFAULT_WINDOW, Restoration
 from denoise_cli.threads import ordered_map
 
-ROUND_CAP = 2000
+ROUND_CAP = 5000
 CLASSIC_TILE = 1024
 """Larger, so that the papers' images are one problem, as they are in the papers."""
 

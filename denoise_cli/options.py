@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from denoise_cli.errors import OptionError
 from denoise_cli.optimize.selection import select_solver
 from denoise_cli.optimize.solvers import DEFAULT_SOLVER
-from denoise_cli.optimize.stopping import StopRule, small_gradient
+from denoise_cli.optimize.stopping import StopRule, small_error, small_gradient
 
 if TYPE_CHECKING:
     from collections.abc import Collection
@@ -128,4 +128,5 @@ class Restoration:
         )
         require_positive("tol", tol)
         require_count("max-iter", max_iter, 0)
-        return cls(select_solver(solver or DEFAULT_SOLVER), model, potential, alpha, tol, max_iter)
+        stop = small_gradient if model == "classic" else small_error
+        return cls(select_solver(solver or DEFAULT_SOLVER), model, potential, alpha, tol, max_iter, stop)

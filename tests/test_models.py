@@ -73,13 +73,13 @@ def test_every_quadratic_round_has_the_gradient_and_minimum_of_its_energy(clean,
         objective.accept(point.x)
 
 
+@pytest.mark.parametrize("clean", [face(96), cat(64)], ids=["grey", "colour"])
 @pytest.mark.parametrize("model", ["edge", "texture", "classic"])
-def test_every_solver_drives_every_model_to_the_same_quality(model):
-    clean = face(96)
+def test_every_solver_drives_every_model_to_the_same_quality(model, clean):
     noisy = add_noise(clean, 0.6, seed=0)
     # Huber's potential is straight past alpha, so its minimum is not one picture.
     potential = "sqrt" if model == "classic" else None
     results = [restore(noisy, model=model, potential=potential, solver=name) for name in SOLVERS]
     assert all(result.converged for result in results)
-    assert np.ptp([psnr(clean, result.image) for result in results]) < 0.25
+    assert np.ptp([psnr(clean, result.image) for result in results]) < 0.2
     assert len({result.history for result in results}) > 10

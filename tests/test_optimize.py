@@ -199,8 +199,8 @@ def test_the_papers_stopping_rules():
         stopping.value_and_gradient_settled,
         stopping.small_gradient,
     ]
-    level_but_moving = stopping.Progress(100, 1e-6, 5, 10, lambda: 0.1)
-    still_but_falling = stopping.Progress(100, 0.1, 1e-6, 10, lambda: 1e-6)
+    level_but_moving = stopping.Progress(100, 1e-6, 5, 10, lambda: 0.1, True)
+    still_but_falling = stopping.Progress(100, 0.1, 1e-6, 10, lambda: 1e-6, True)
     assert [rule(level_but_moving, 1e-4) for rule in rules] == [True, True, False, False, False]
     assert [rule(still_but_falling, 1e-4) for rule in rules] == [False, True, False, False, True]
 

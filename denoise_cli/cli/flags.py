@@ -148,7 +148,7 @@ def model(default: str) -> Decorator:
             "--max-iter",
             type=int,
             metavar="N",
-            help="Stop after N iterations in all. [default: 2000 a round]",
+            help="Stop after N iterations in all. [default: 5000 a round]",
         ),
     )
 

@@ -68,10 +68,10 @@ class _Survey:
             # Small type and dithering can pass for noise from afar. Noise also survives a closer look.
             second = density.estimate(closer(2), finely=True)
             return second if second.rate < found.rate / 2 else found
-        if not found.witnessed and found.support >= 0.5 and extreme_share < 0.98:
-            # A full page has little blank paper at the first window's width.
-            if rate := density.hard_speck_rate(closer(5)):
-                return found._replace(rate=rate, witnessed=True)
+        # A full page of smoothed type has little blank paper at the first window's width.
+        is_page = not found.witnessed and found.support >= 0.5 and extreme_share < 0.98
+        if is_page and (rate := density.hard_speck_rate(closer(5))):
+            return found._replace(rate=rate, witnessed=True)
         return found
 
     def verdicts(self, channel: int) -> list[Verdict]:

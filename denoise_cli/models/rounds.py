@@ -36,10 +36,10 @@ def _edge_tolerances(model: str, density: float, channels: int) -> list[float]:
     if model == "sketch":
         return [0.15]
     if channels > 1:
-        return [0.05] if density < 0.4 else [0.15, 0.07]
+        return [0.035] if density < 0.4 else [0.15, 0.045]
     if 0.6 < density < 0.8:
         return [0.1, 0.1, 0.08]
-    return [0.15, 0.04] if density <= 0.6 else [0.08, 0.05]
+    return [0.15, 0.04] if density <= 0.6 else [0.08, 0.04]
 
 
 def _trust(mask: Array) -> Array:

@@ -100,7 +100,7 @@ def minimize(
     observe(Iterate(point, first_norm, 0.0, ""))
     state: State | None = None
     memory: list[object] = []
-    curvature = None
+    curvature, conjugate = None, True
 
     while gg > negligible:
         if effort.iterations >= max_iter:
@@ -126,11 +126,12 @@ def minimize(
             point.gradient, previous.gradient, direction, step, g0g0=gg, g0d=slope, dd=dd, memory=memory
         )
         gg, curvature = state.gg, state.sy / state.ss if state.sy > 0 < state.ss else None
+        conjugate &= abs(state.gd) <= -1e-3 * slope and abs(state.gg - state.gy) <= 1e-3 * state.g0g0
         effort.iterations += 1
         observe(Iterate(point, math.sqrt(gg), step, restart))
         change = (previous.value - point.value) / max(abs(point.value), 1e-300)
         movement = partial(_relative_length, state.ss, point.x)
-        if stop(Progress(point.value, change, math.sqrt(gg), first_norm, movement), tol):
+        if stop(Progress(point.value, change, math.sqrt(gg), first_norm, movement, conjugate), tol):
             break
     return Outcome(point, CONVERGED, effort)
 
