@@ -73,6 +73,10 @@ def main(scratch):
     compare("`denoise restore`, RGB at 30%: 24 MP against 2.4 MP", times[4000, 2], times[1264, 2])
     compare("the same 24 MP: one core against two", times[4000, 1], times[4000, 2])
 
+    noisy_array = iio.imread(source)
+    one, two = (timed(lambda j=j: denoise_cli.restore(noisy_array, jobs=j), 2)[0] for j in (1, 2))
+    compare("the same, without the files: one core against two", one, two)
+
     folder = scratch / "many"
     folder.mkdir()
     for number in range(100):
@@ -80,7 +84,7 @@ def main(scratch):
     one, two = (command(DENOISE, "restore", folder, "-o", scratch / "done", "-j", jobs)[0] for jobs in "12")
     compare("100 files of 512x512: one core against two", one, two)
     # A shared or virtual machine may not have two whole cores to give.
-    hashes = [lambda: hashlib.pbkdf2_hmac("sha256", b"", b"", 10_000_000)] * 2
+    hashes = [lambda: hashlib.pbkdf2_hmac("sha256", b"", b"", 4_000_000)] * 2
     one, two = (timed(lambda j=j: list(ordered_map(operator.call, hashes, j)))[0] for j in (1, 2))
     compare("for scale, pure arithmetic: one core against two", one, two)
     print(f"\nPeak memory, 24 MP RGB at 30%: {int(finished.stdout) / 1024:.0f} MB")

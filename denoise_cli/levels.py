@@ -105,8 +105,20 @@ def impulse_values(image: Array) -> tuple[Range, Range]:
         return (type_range(image.dtype),) * 2
     seen = observed_range(image)
     nominal = nominal_range(seen, image.dtype)
+    if seen.span < nominal.span / 4:
+        return nominal, nominal
+
     # Shifted or rescaled data stops short of the nominal ends: 8 bits moved up by 4 reach 4080, not 4095.
-    return (seen if seen.span >= nominal.span / 4 else nominal), nominal
+    def end(value: float, fallback: float, outward: float) -> float:
+        if np.count_nonzero(image == value) >= 3 or (value == fallback and nominal != seen):
+            return value
+        # Every image has a greatest sample. It is an impulse only if nothing comes near it.
+        near = image >= value - outward if outward > 0 else image <= value - outward
+        return value if np.count_nonzero(near) < 3 else fallback + outward / 64
+
+    return Range(
+        end(seen.low, nominal.low, -seen.span / 4), end(seen.high, nominal.high, seen.span / 4)
+    ), nominal
 
 
 def working_range(image: Array, unknown: Array) -> Range:

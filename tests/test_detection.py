@@ -20,6 +20,7 @@ CLEAN = {name: sample(name) for name in ("camera", "chelsea", "coffee", "text", 
     "checkerboard": np.uint8(np.indices((64, 64)).sum(axis=0) % 2 * 255),
     "silhouette": np.uint8(ndimage.gaussian_filter((sample("camera") > 60) * 255.0, 0.6).round()),
     "sensor": np.random.default_rng(0).poisson(300, (200, 200)).astype(np.uint16),
+    "grain": np.random.default_rng(0).normal(size=(200, 200)),
     "float": np.random.default_rng(0).normal(size=(200, 200)).cumsum(axis=1),
 }
 
@@ -108,6 +109,13 @@ def test_range_names_the_impulse_values():
     noisy = add_noise(face().clip(30, 220), 0.3, range=(16, 235), seed=0)
     assert not detect(noisy).any()
     np.testing.assert_array_equal(detect(noisy, range=(16, 235)), np.isin(noisy, (16, 235)))
+
+
+@pytest.mark.parametrize(("dtype", "spike"), [("f4", 1e6), ("u2", 4095), ("u2", 3500)])
+def test_a_single_spike_is_salt(dtype, spike):
+    frame = face().astype(dtype)
+    frame[9, 9] = spike
+    assert np.argwhere(detect(frame)).tolist() == [[9, 9]]
 
 
 def test_acwmf_matches_brute_force():

@@ -63,11 +63,11 @@ def edge_rounds(start: Array, mask: Array, covariance: Array, density: float, mo
         yield _round(
             f"edge {number}", canvas, steered_energy(canvas, trust, covariance, density), covariance, tol
         )
-    for number in range(1, 3 + round(3 * density)) if model == "texture" else ():
+    for number in range(1, 3 + (density > 0.2)) if model == "texture" else ():
         energy = TextureEnergy(
             canvas, steered_energy(canvas, trust, covariance, density), covariance, density
         )
-        yield _round(f"texture {number}", canvas, energy, covariance, 0.1)
+        yield _round(f"texture {number}", canvas, energy, covariance, 0.1 + 0.15 * density**2)
 
 
 def packed_rounds(start: Array, mask: Array, seamless: Array, covariance: Array) -> Iterator[Round]:

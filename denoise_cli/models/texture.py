@@ -24,13 +24,14 @@ def _mirrored(length: int, blocks: int) -> Array:
 
 
 def _smooth_between_blocks(power: Array) -> None:
-    for view in (power, power.swapaxes(0, 2)):
-        beside = view / 4
-        view /= 2
-        view[1:] += beside[:-1]
-        view[:-1] += beside[1:]
-        view[0] += beside[0]
-        view[-1] += beside[-1]
+    """Weights of 1, 2, 1 down and across."""
+    # On planes of one row the blur runs across only, and halves the values.
+    kernels.blur(power.reshape(-1, 1, power.shape[2]), np.array([0.5, 0.25], np.float32))
+    power[..., [0, -1]] *= 4 / 3
+    above = power[0].copy()
+    for place, row in enumerate(power):
+        beside, above = above + power[min(place + 1, len(power) - 1)], row.copy()
+        row += beside / 2
 
 
 class TextureEnergy:
