@@ -4,7 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from itertools import count
+from itertools import chain, count, islice
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -27,8 +27,11 @@ def _take_a_core(number: int, workers: int) -> None:
 
 def ordered_map(work: Callable[[Item], Answer], items: Iterable[Item], jobs: int | None) -> Iterator[Answer]:
     """Like map. Few answers wait at a time, which bounds memory and lets Ctrl-C end it quickly."""
-    items = list(items)
-    workers = min(jobs or available_cores(), len(items))
+    rest = iter(items)
+    first = list(islice(rest, jobs or available_cores()))
+    # An iterator over the list, unlike the list, lets go of its items once they are used up.
+    workers, items = len(first), chain(iter(first), rest)
+    del first
     if workers <= 1:
         yield from map(work, items)
         return

@@ -78,6 +78,13 @@ def test_pure_noise_ends_with_a_result_or_a_reason():
         restore(noisy, mask=np.ones(noisy.shape))
 
 
+@pytest.mark.parametrize("noise", ["salt-pepper", "random"])
+def test_a_handful_of_samples_is_never_all_noise(noise):
+    for length in range(1, 5):
+        for bits in np.ndindex(*[2] * length):
+            assert not detect(np.array([bits], bool), noise=noise).all()
+
+
 def test_alpha_is_never_noise():
     rgba = np.dstack([cat(), add_noise(face(), 0.3, seed=0)])
     result = restore(add_noise(rgba, 0.3, seed=1), reference=rgba)

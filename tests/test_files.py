@@ -225,6 +225,25 @@ def test_a_three_page_stack_is_not_rgb_and_one_mask_serves_it(cli):
     assert tifffile.imread("used.tif").shape == stack.shape
 
 
+def test_pages_keep_their_own_tags_and_a_tiny_stack_its_layout(cli):
+    stack = np.uint8([[[84, 63]], [[50, 26]]])
+    tifffile.imwrite("tiny.tif", stack)
+    copy(cli, "tiny.tif", "out.tif", (1, 2))
+    np.testing.assert_array_equal(tifffile.imread("out.tif"), stack)
+    for word in ("one", "two"):
+        tifffile.imwrite("in.tif", face(9), description=word, metadata=None, append=True)
+    copy(cli, "in.tif", "out.tif", (9, 9))
+    with tifffile.TiffFile("out.tif") as out:
+        assert [page.description for page in out.pages] == ["one", "two"]
+
+
+def test_a_stacks_bytes_do_not_depend_on_jobs(cli):
+    tifffile.imwrite("in.tif", np.stack([add_noise(face(40), tenths / 10, seed=0) for tenths in range(9)]))
+    for jobs in (1, 3):
+        cli("restore", "in.tif", "-o", f"{jobs}.tif", "-j", jobs)
+    assert Path("1.tif").read_bytes() == Path("3.tif").read_bytes()
+
+
 def test_a_dark_frame_does_not_lower_a_stacks_range(cli):
     tifffile.imwrite("in.tif", np.stack([np.full((20, 20), value, np.uint16) for value in (100, 3000)]))
     cli("add-noise", "in.tif", "-d", "0.5")

@@ -12,9 +12,7 @@ from denoise_cli.options import NOISE_KINDS, Corruption
 
 @click.command("add-noise", short_help="Corrupt images with impulse noise.")
 @flags.inputs
-@click.option(
-    "-d", "--density", type=flags.Density(), required=True, help="The share to corrupt: 0.5 or 50%."
-)
+@click.option("-d", "--density", metavar="D", required=True, help="The share to corrupt: 0.5 or 50%.")
 @click.option(
     "--kind",
     type=click.Choice(NOISE_KINDS),
@@ -50,7 +48,9 @@ def add_noise(**given: Any) -> None:
 
     In a batch, each file's draw comes from the seed and its relative name.
     """
-    options = Corruption(given["density"], given["kind"], given["salt_ratio"], given["range"])
+    options = Corruption(
+        flags.parse_density(given["density"]), given["kind"], given["salt_ratio"], given["range"]
+    )
 
     from denoise_cli.batch.plan import Request
     from denoise_cli.cli.driver import planned

@@ -144,7 +144,7 @@ def _race(given: dict[str, Any]) -> Race:
             else [name.strip() for name in solvers.split(",") if name.strip()]
         )
     if isinstance(densities, str):
-        densities = [flags.Density().convert(text, None, None) for text in densities.split(",")]
+        densities = [flags.parse_density(text) for text in densities.split(",")]
     require(solvers, "--solvers names no solver")
     require_positive("weight", weight)
     require(

@@ -18,20 +18,15 @@ Decorator = Callable[[Any], Any]
 PATH = click.Path(readable=False, allow_dash=True)
 
 
-class Density(click.ParamType[float]):
-    name = "density"
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
-        text = str(value).strip()
-        try:
-            density = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
-        except ValueError:
-            density = -1
-        if not 0 <= density <= 1:
-            self.fail(
-                f"{text!r} is not a share from 0 to 1, such as 0.5, or a percentage, such as 50%", param, ctx
-            )
-        return density
+def parse_density(text: str) -> float:
+    text = text.strip()
+    try:
+        density = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        density = -1
+    wanted = "a share from 0 to 1, such as 0.5, or a percentage, such as 50%"
+    options.require(0 <= density <= 1, f"density must be {wanted}, not {text!r}")
+    return density
 
 
 def complete_solver(_context: click.Context, _param: click.Parameter, typed: str) -> list[CompletionItem]:

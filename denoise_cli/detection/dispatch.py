@@ -23,6 +23,9 @@ def find_noise(image: Array, options: Detection, inpaint: Inpaint, jobs: int | N
         mask = _random(image, options, inpaint, jobs)
     else:
         mask = find_outliers(image, options, jobs)
+    # In a handful of samples, each can look wrong beside the others.
+    if mask.all():
+        mask[:] = False
     if image.dtype.kind == "f":
         mask |= ~np.isfinite(image)
     return mask

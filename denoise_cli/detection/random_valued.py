@@ -50,8 +50,7 @@ def flag_random(planes: Array, inpaint: Inpaint) -> tuple[Array, Array]:
                 chance = as_noise / (as_noise + (1 - density) * as_picture)
                 density = min(max(float(chance.mean()), 1e-6), 0.9)
         mask = chance > 0.5
-    # In a handful of samples, each can look wrong beside the others.
-    return mask & (chance.mean() < 0.85), residual
+    return mask, residual
 
 
 def _leave_out(planes: Array, mask: Array, inpaint: Inpaint, random: np.random.Generator) -> Array:

@@ -20,6 +20,7 @@ class TiffEncoder:
         self._file, self._length, self._jobs = file, length, jobs
         self._writer: tifffile.TiffWriter | None = None
         self._big, self._pages = False, 0
+        self._last_settings: dict[str, Any] = {}
         self._directories: dict[int, dict[int, dict[int, Any]]] = {}
 
     def add(self, frame: Frame) -> None:
@@ -30,14 +31,13 @@ class TiffEncoder:
             self._big = old.big or samples.nbytes * self._length > CLASSIC_LIMIT
             order: Any = old.byte_order
             self._writer = tifffile.TiffWriter(self._file, bigtiff=self._big, byteorder=order)
-        # ImageJ reads an uncompressed stack as one run of pixels, with the first page's tags.
-        in_one_run = (
-            old.image_j and settings["compression"] == tifffile.COMPRESSION.NONE and not settings["tile"]
-        )
+        # ImageJ and tifffile read an uncompressed stack as one run of pixels, with the first page's tags.
+        plain = settings["compression"] == tifffile.COMPRESSION.NONE and not settings["tile"]
+        alike = "colormap" not in settings and settings == self._last_settings
+        in_one_run = plain and alike and (old.image_j or not (old.tags or frame.metadata.exif))
+        self._last_settings = settings
         tags = list(old.tags)
-        if not (in_one_run and self._pages) and (
-            directories := tiff_tags.parsed_exif(frame.metadata.exif)[1]
-        ):
+        if not in_one_run and (directories := tiff_tags.parsed_exif(frame.metadata.exif)[1]):
             self._directories[self._pages] = directories
             tags += [tiff_tags.placeholder(code, self._big) for code in directories]
         self._writer.write(

@@ -2,7 +2,9 @@
 
 import os
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -14,12 +16,14 @@ from denoise_cli.files.tables import csv_bytes
 from denoise_cli.history import Iteration
 from denoise_cli.jobs.detect import advice, frame_mask, worth_a_second_look
 from denoise_cli.jobs.job import Item, Progress, Report
-from denoise_cli.jobs.open_files import OpenFiles, stack_range
+from denoise_cli.jobs.open_files import OpenFiles, Step, stack_range
 from denoise_cli.levels import Range, infer_range, working_range
 from denoise_cli.metrics import decibels, psnr, squared_error
 from denoise_cli.options import Detection, Restoration
 from denoise_cli.pipeline import Result
+from denoise_cli.threads import ordered_map
 
+SMALL_FRAME = 1 << 21
 SUMMED = ("iterations", "objective", "function_evaluations", "gradient_evaluations", "restarts")
 LOG_COLUMNS = [*(column.name for column in fields(Iteration)), "frame"]
 
@@ -58,17 +62,9 @@ class Restore:
             scale = Range(*self.detection.range) if self.detection.range else None
             if "reference" in item.reads:
                 scale = scale or stack_range(files.others["reference"])
-            for number, (frame, beside) in enumerate(files.steps()):
-                reference = beside.get("reference")
-                result = pipeline.restore(
-                    frame.colour,
-                    self.detection,
-                    options,
-                    mask=frame_mask(frame, self.detection, threads, beside.get("mask")),
-                    reference=reference,
-                    jobs=threads,
-                    progress=lambda done, parts, number=number: progress((number + done / parts) / length),  # type: ignore[misc]
-                )
+            for number, (frame, reference, result) in enumerate(
+                self._restored(files, options, threads, progress)
+            ):
                 stored = files.add_output(frame, result.image).colour
                 files.add_mask(result.mask)
                 totals.add(result)
@@ -101,6 +97,38 @@ class Restore:
             files.commit(leave_output=untouched)
         report.facts["seconds"] = time.perf_counter() - began
         return report
+
+    def _restored(
+        self, files: OpenFiles, options: Restoration, threads: int, progress: Progress
+    ) -> Iterator[tuple[Frame, Array | None, Result]]:
+        """Small frames go one to a thread. Large ones go one at a time, and their tiles share the threads."""
+        steps, length = files.steps(), files.source.length
+        first = next(steps)
+        side_by_side = length > 1 and first.frame.colour.size <= SMALL_FRAME
+        inner, done = 1 if side_by_side else threads, 0
+
+        def tile_done(parts_done: int, parts: int) -> None:
+            progress((done + parts_done / parts) / length)
+
+        def work(step: Step) -> tuple[Frame, Array | None, Result]:
+            frame, reference = step.frame, step.beside.get("reference")
+            mask = frame_mask(frame, self.detection, inner, step.beside.get("mask"))
+            each_tile = None if side_by_side else tile_done
+            result = pipeline.restore(
+                frame.colour,
+                self.detection,
+                options,
+                mask=mask,
+                reference=reference,
+                jobs=inner,
+                progress=each_tile,
+            )
+            return frame, reference, result
+
+        for restored in ordered_map(work, chain([first], steps), threads if side_by_side else 1):
+            yield restored
+            done += 1
+            progress(done / length)
 
     def _look_at_first_frame(
         self, files: OpenFiles, frame: Frame, result: Result, reference: Array | None

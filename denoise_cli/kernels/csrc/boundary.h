@@ -18,10 +18,11 @@
 
 #define INLINE static inline __attribute__((always_inline))
 #define SHARED static __attribute__((noinline))
-#define UNROLLED _Pragma("GCC unroll 32")
 #ifdef __clang__
+#define UNROLLED _Pragma("clang loop unroll(full)")
 #define INDEPENDENT _Pragma("clang loop vectorize(assume_safety)")
 #else
+#define UNROLLED _Pragma("GCC unroll 32")
 #define INDEPENDENT _Pragma("GCC ivdep")
 #endif
 #define MIN(a, b) ((a) < (b) ? (a) : (b))

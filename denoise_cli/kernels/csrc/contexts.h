@@ -53,7 +53,7 @@ INLINE void sibling_feature(const uint8_t *first, const uint8_t *second, Size W,
     INDEPENDENT for (Size x = 0; x < W; x++) {
         uint8_t a = first[x] - 1, b = second[x] - 1, furthest = MIN(a, b), alike = (a == 254) + (b == 254);
         uint8_t by_grey = furthest < 254 ? 1 + (furthest >= 175) + (furthest >= 231) : 0;
-        kin[x] = (alike > 0) & (furthest >= 231) ? 3 + alike : by_grey;
+        kin[x] = ((alike > 0) & (furthest >= 231)) ? 3 + alike : by_grey;
     }
 }
 
