@@ -39,7 +39,7 @@ def _edge_tolerances(model: str, density: float, channels: int) -> list[float]:
         return [0.035] if density < 0.4 else [0.15, 0.045]
     if 0.6 < density < 0.8:
         return [0.1, 0.1, 0.08]
-    return [0.15, 0.04] if density <= 0.6 else [0.08, 0.04]
+    return [0.15, 0.055] if density <= 0.6 else [0.08, 0.04]
 
 
 def _trust(mask: Array) -> Array:
