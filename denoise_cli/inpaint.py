@@ -52,15 +52,26 @@ def inpaint(task: Task, out: Array, jobs: int | None, progress: Progress | None 
     else:
         side, groups = tiles.TILE, channel_groups(task.image, task.mask, density)
     two_tone = _is_two_tone(task)
+    # A channel restored apart gets what it would get as an image of its own.
+    densities = [
+        tiles.local_density(task.mask[..., group.channels[0], None])
+        if len(group.channels) == 1 < channels
+        else density
+        for group in groups
+    ]
 
-    def restore_part(part: tuple[tiles.Window, ChannelGroup]) -> Trace | None:
-        core, group = part
+    def restore_part(part: tuple[tiles.Window, ChannelGroup, float]) -> Trace | None:
+        core, group, density = part
         if (core_with_noise := tiles.shrunk_to_noise(core, task.mask)) is None:
             return None
         tile = tiles.with_halo(core_with_noise, task.mask, density)
         return _restore_tile(task, tile, group, density, two_tone, out)
 
-    parts = [(core, group) for core in tiles.cores(height, width, side) for group in groups]
+    parts = [
+        (core, *pair)
+        for core in tiles.cores(height, width, side)
+        for pair in zip(groups, densities, strict=True)
+    ]
     traces = []
     for done, trace in enumerate(ordered_map(restore_part, parts, jobs), start=1):
         if trace:
