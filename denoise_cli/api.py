@@ -142,12 +142,14 @@ def restore(
     options = Restoration.choose(solver, model, potential, alpha, tol, max_iter)
     require_count("jobs", jobs, 1)
     layers = _Layers(image, alpha_channel)
+    given = None if mask is None else layers.without_alpha(checked_image(mask, "mask"))
+    clean = None if reference is None else layers.without_alpha(matched(reference, image)[0])
     result = pipeline.restore(
         layers.colour,
         detection,
         options,
-        mask=None if mask is None else layers.without_alpha(checked_image(mask, "mask")),
-        reference=None if reference is None else layers.without_alpha(matched(reference, image)[0]),
+        mask=None if given is None else pipeline.fitted_mask(given, layers.colour),
+        reference=clean,
         jobs=jobs,
         progress=progress,
     )

@@ -39,11 +39,6 @@ def ranked(plane: Array, footprint: Array, first: int, count: int = 1) -> Array:
     return out
 
 
-def enlarge(cells: Array, side: int, height: int, width: int) -> Array:
-    """From one value for each side x side cell to one for each sample, on the last two axes."""
-    return cells.repeat(side, axis=-1)[..., :width].repeat(side, axis=-2)[..., :height, :]
-
-
 def cell_sums(planes: Array, side: int) -> Array:
     """float32 sums over side x side cells, on the last two axes."""
     for _ in range(2):

@@ -10,7 +10,7 @@ from denoise_cli.errors import DenoiseError
 from denoise_cli.history import Iteration, Trace, merge
 from denoise_cli.inpaint import Progress, Task, inpaint, sketch
 from denoise_cli.levels import Range, working_range
-from denoise_cli.metrics import decibels, matched, peak_of, require_same_shape, squared_error
+from denoise_cli.metrics import decibels, peak_of, require_same_shape, squared_error
 from denoise_cli.optimize.loop import CONVERGED
 from denoise_cli.options import Detection, Restoration
 
@@ -62,6 +62,10 @@ def fitted_mask(mask: Array, image: Array) -> Array:
     return np.repeat(planes.any(axis=2, keepdims=True), image.shape[2], axis=2)
 
 
+def restoring_range(image: Array, unknown: Array, detection: Detection) -> Range:
+    return Range(*detection.range) if detection.range else working_range(image, unknown)
+
+
 def restore(
     image: Array,
     detection: Detection,
@@ -72,16 +76,16 @@ def restore(
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    if reference is not None:
-        reference, _ = matched(reference, image)
-    mask = detect(image, detection, jobs) if mask is None else fitted_mask(mask, image)
+    """`mask` and `reference` must already have the image's shape; `fitted_mask` sees to the first."""
+    if mask is None:
+        mask = detect(image, detection, jobs)
     planes, restored, traces = _sensor_planes(image, detection.bayer), image.copy(), []
     if mask.any():
         # A NaN outside a given mask stays, but must not take part in repairing its neighbours.
         unknown = mask | ~np.isfinite(image) if image.dtype.kind == "f" else mask
         if unknown.all():
             raise DenoiseError("every sample is flagged as noise, so there is nothing to restore from")
-        scale = Range(*detection.range) if detection.range else working_range(image, unknown)
+        scale = restoring_range(image, unknown, detection)
         for plane in planes:
             clean = None if reference is None else reference[plane]
             task = Task(image[plane], unknown[plane], scale, options, detection.max_window, clean)

@@ -102,13 +102,13 @@ def _main_target(item: Item, request: Request) -> Target:
     if request.in_place:
         return Target(item.source, format_of_file(item.source) or "png")
     name = request.format or natural_format(item.source)
+    piped = item.source == STANDARD_STREAM or item.source.is_fifo()
     if request.output is None:
-        if item.source == STANDARD_STREAM or item.source.is_fifo():
+        if piped:
             return Target(STANDARD_STREAM, name if request.format else "")
         return Target(_renamed(item.source, name, request.tag), name)
     if request.is_folder(request.output):
         return Target(Path(request.output, _renamed(item.name, name)), name)
-    piped = item.source == STANDARD_STREAM or item.source.is_fifo()
     return Target(
         Path(request.output), _format_for(Path(request.output), request.format, "" if piped else name)
     )

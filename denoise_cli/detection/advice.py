@@ -2,18 +2,13 @@
 
 import numpy as np
 
-from denoise_cli.arrays import Array
+from denoise_cli.arrays import Array, middle
 from denoise_cli.detection.dispatch import find_outliers
 from denoise_cli.filters import NEIGHBOURS, ranked
 from denoise_cli.levels import infer_range
 from denoise_cli.options import Detection
 
 CROP = 384
-
-
-def _middle(image: Array) -> Array:
-    top, left = (max(length - CROP, 0) // 2 for length in image.shape[:2])
-    return image[top : top + CROP, left : left + CROP, :1]
 
 
 def _nearest_and_median(plane: Array) -> tuple[Array, Array, Array]:
@@ -31,7 +26,7 @@ def other_noise(image: Array, *, smeared: bool = False) -> str | None:
 
     `smeared` says that lossy compression may have spread each impulse over its neighbours.
     """
-    crop = _middle(image)
+    crop = middle(image, CROP)[..., :1]
     if min(crop.shape[:2]) < 16:
         return None
     plane = infer_range(crop).to_grey(crop[..., 0])

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from denoise_cli.arrays import Array
-from denoise_cli.filters import enlarge
+from denoise_cli.arrays import Array, enlarge
 
 CELL = 32
 FEWEST_OF_EACH = 6

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from denoise_cli.arrays import Array
-from denoise_cli.filters import enlarge, local_mean, ranked
+from denoise_cli.arrays import Array, enlarge
+from denoise_cli.filters import local_mean, ranked
 
 # Thirteen samples of a 5x5 window, of which a 3x3 cluster can cover at most six.
 WINDOW = np.array([[1, 0, 1, 0, 1], [0, 0, 1, 0, 0], [1, 1, 1, 1, 1], [0, 0, 1, 0, 0], [1, 0, 1, 0, 1]], bool)

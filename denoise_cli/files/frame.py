@@ -9,6 +9,8 @@ import numpy as np
 from denoise_cli.arrays import Array
 from denoise_cli.errors import DenoiseError
 
+DEFAULT_MILLISECONDS = 100
+
 
 @dataclass(frozen=True)
 class Metadata:
@@ -48,6 +50,11 @@ class Frame:
     @property
     def pixels(self) -> Array:
         return self.colour if self.alpha is None else np.concatenate([self.colour, self.alpha], axis=2)
+
+    @property
+    def delay(self) -> float:
+        """How long an animation shows it, in milliseconds."""
+        return DEFAULT_MILLISECONDS if self.milliseconds is None else self.milliseconds
 
     @property
     def keyed(self) -> Array | None:

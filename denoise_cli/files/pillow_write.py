@@ -16,7 +16,6 @@ SETTINGS: dict[str, dict[str, Any]] = {
     "gif": {"optimize": False},
     "bmp": {},
 }
-DEFAULT_MILLISECONDS = 100
 
 
 class PillowEncoder:
@@ -35,9 +34,7 @@ class PillowEncoder:
         elif image.size != self._images[0].size:
             raise DenoiseError(f"{self._name.upper()} cannot hold frames of different sizes; use .tif")
         self._images.append(image)
-        self._durations.append(
-            DEFAULT_MILLISECONDS if frame.milliseconds is None else round(frame.milliseconds)
-        )
+        self._durations.append(round(frame.delay))
 
     def _image(self, frame: Frame) -> Image.Image:
         pixels = np.ascontiguousarray(frame.pixels)

@@ -18,7 +18,7 @@ from denoise_cli.files.frame import Decoded, Frame, check_size, split_alpha
 from denoise_cli.files.palette import without_needless_colour
 from denoise_cli.files.png_chunks import Chunk
 
-KEEP, CLEAR, REVERT = 0, 1, 2
+KEEP, REVERT = 0, 2
 
 
 def read(file: IO[bytes], max_pixels: int) -> Decoded:

@@ -19,7 +19,6 @@ COLOUR_TYPES = {1: png.GREY, 2: png.GREY_ALPHA, 3: png.RGB, 4: png.RGBA}
 LOW_DEPTHS = {1: 1, 3: 2, 15: 4}
 BAND_BYTES = 1 << 19
 COMPRESSION_LEVEL = 6
-DEFAULT_MILLISECONDS = 100
 
 BEFORE_PALETTE = {b"cHRM", b"gAMA", b"iCCP", b"sBIT", b"sRGB", b"cICP", b"mDCV", b"cLLI"}
 TIED_TO_COLOUR_TYPE = {b"PLTE", b"sBIT", b"bKGD", b"hIST"}
@@ -42,7 +41,7 @@ class PngEncoder:
         elif header != self._header:
             raise DenoiseError("PNG cannot hold frames of different sizes or types; use .tif")
         if self._length > 1 and (self._frames or not self._hidden_first):
-            delay = DEFAULT_MILLISECONDS if frame.milliseconds is None else frame.milliseconds
+            delay = frame.delay
             ticks = (round(delay), 1000) if delay < 2**16 else (min(round(delay / 1000), 2**16 - 1), 1)
             self._write(
                 Chunk(b"fcTL", png.FRAME_CONTROL.pack(self._next(), width, height, 0, 0, *ticks, 0, 0))

@@ -58,21 +58,18 @@ def _check_complete(page: tifffile.TiffPage, size: int) -> None:
     if page.dtype is None or page.dtype.kind not in "buif":
         raise ValueError(f"its samples are of a type that is not supported ({page.dtype})")
     handle, layout = page.parent.filehandle, page.parent.tiff
-    handle.seek(page.offset)
-    listed = int.from_bytes(handle.read(layout.tagnosize), "little" if layout.byteorder == "<" else "big")
+
+    def number_at(offset: int, length: int) -> int:
+        handle.seek(offset)
+        return int.from_bytes(handle.read(length), "little" if layout.byteorder == "<" else "big")
+
     ends = [start + count for start, count in zip(page.dataoffsets, page.databytecounts, strict=True)]
     # tifffile drops a tag whose value lies past the end, and fills in missing strips.
-    for number in range(listed) if len(page.tags) < listed else ():
-        handle.seek(
-            page.offset + layout.tagnosize + number * layout.tagsize + layout.tagsize - layout.offsetsize
-        )
-        pointer = int.from_bytes(
-            handle.read(layout.offsetsize), "little" if layout.byteorder == "<" else "big"
-        )
-        known = any(
-            tag.offset == page.offset + layout.tagnosize + number * layout.tagsize for tag in page.tags
-        )
-        ends.append(0 if known or not pointer else size + 1)
+    if len(page.tags) < (listed := number_at(page.offset, layout.tagnosize)):
+        entries = {page.offset + layout.tagnosize + place * layout.tagsize for place in range(listed)}
+        dropped = entries - {tag.offset for tag in page.tags}
+        if any(number_at(entry + layout.tagsize - layout.offsetsize, layout.offsetsize) for entry in dropped):
+            raise ValueError("it is cut short")
     if len(page.dataoffsets) < math.prod(page.chunked) or max(ends) > size:
         raise ValueError("it is cut short")
 

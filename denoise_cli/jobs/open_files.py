@@ -32,7 +32,7 @@ class OpenFiles(ExitStack):
 
     def __init__(self, item: Item, max_pixels: int, threads: int) -> None:
         super().__init__()
-        self.item, self.report = item, Report()
+        self.report = Report()
         with ExitStack() as opened:
             self.source = opened.enter_context(ImageReader(item.source, max_pixels))
             self.others = {

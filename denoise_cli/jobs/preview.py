@@ -5,7 +5,7 @@ import math
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from denoise_cli.arrays import Array
+from denoise_cli.arrays import Array, middle
 from denoise_cli.levels import Range
 
 SMALLEST, LARGEST = 256, 1024
@@ -15,8 +15,7 @@ PAPER, INK = (245, 245, 245), (20, 20, 20)
 
 def shown(pixels: Array, scale: Range) -> Array:
     """As 8-bit RGB. Only the middle of a large image is shown, since shrinking would hide single pixels."""
-    top, left = (max(length - LARGEST, 0) // 2 for length in pixels.shape[:2])
-    grey = scale.to_grey(pixels[top : top + LARGEST, left : left + LARGEST])
+    grey = scale.to_grey(middle(pixels, LARGEST))
     channels = [0, 0, 0] if grey.shape[2] == 1 else [0, 1, min(2, grey.shape[2] - 1)]
     zoom = math.ceil(SMALLEST / max(grey.shape[:2]))
     picture: Array = np.rint(grey[..., channels].clip(0, 255)).astype(np.uint8)

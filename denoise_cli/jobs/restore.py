@@ -17,7 +17,7 @@ from denoise_cli.history import Iteration
 from denoise_cli.jobs.detect import advice, frame_mask, worth_a_second_look
 from denoise_cli.jobs.job import Item, Progress, Report
 from denoise_cli.jobs.open_files import OpenFiles, Step, stack_range
-from denoise_cli.levels import Range, infer_range, working_range
+from denoise_cli.levels import Range, infer_range
 from denoise_cli.metrics import decibels, psnr, squared_error
 from denoise_cli.options import Detection, Restoration
 from denoise_cli.pipeline import Result
@@ -141,11 +141,7 @@ class Restore:
         ):
             files.report.warn(*advice(result.image, lossy))
         if writer := files.images.get("preview"):
-            scale = (
-                Range(*self.detection.range)
-                if self.detection.range
-                else working_range(frame.colour, result.mask)
-            )
+            scale = pipeline.restoring_range(frame.colour, result.mask, self.detection)
             writer.add(Frame(_preview(frame, result, reference, scale)))
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from denoise_cli.arrays import Array
-from denoise_cli.filters import blur, cell_sums, enlarge
+from denoise_cli.arrays import Array, enlarge
+from denoise_cli.filters import blur, cell_sums
 
 FAINT = 1e-3
 MID_GREY = 127.5
@@ -26,14 +26,10 @@ def _spread(sums: Array, sigma: float) -> Array:
     """Normalised convolution of (weighted values, weights), from coarser copies where weight is faint."""
     total, weight = blur(sums, sigma)
     if weight.min() < FAINT:
-        coarser = _spread(cell_sums(sums, 4) / 16, 1.0) if weight.size > 1 else None
-        total += FAINT * (
-            _last_resort(total, weight) if coarser is None else enlarge(coarser, 4, *total.shape)
-        )
+        if weight.size > 1:
+            total += FAINT * enlarge(_spread(cell_sums(sums, 4) / 16, 1.0), 4, *total.shape)
+        else:
+            total += FAINT * (total / weight if weight.all() else np.float32(MID_GREY))
         weight += FAINT
     total /= weight
     return np.asarray(total)
-
-
-def _last_resort(total: Array, weight: Array) -> Array:
-    return np.asarray(total / weight) if weight.all() else np.full_like(total, MID_GREY)

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from denoise_cli.arrays import Array
-from denoise_cli.filters import enlarge
+from denoise_cli.arrays import Array, enlarge
 from denoise_cli.kernels.active import kernels
 from denoise_cli.kernels.layout import ABREAST, BINS, BLOCK, HOP, MARGIN
 from denoise_cli.models.edge import EdgeEnergy

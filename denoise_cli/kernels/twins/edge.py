@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from denoise_cli.arrays import Array
+from denoise_cli.arrays import Array, enlarge
 from denoise_cli.kernels.layout import MARGIN, STENCILS
 
 
@@ -16,11 +16,6 @@ def fill_margins(grid: Array) -> None:
     grid[:] = np.pad(shifted(grid), ((0, 0), (MARGIN, MARGIN), (MARGIN, MARGIN)), "edge")
 
 
-def widen(cells: Array, height: int, width: int) -> Array:
-    """From one value for each 2x2 cell to one for each sample."""
-    return cells.repeat(2, axis=1)[:, :height].repeat(2, axis=2)[:, :, :width]
-
-
 def edge(grid: Array, weights: Array, metric: Array, out: Array) -> float:
     """Half the sum over pixels of r'Mr. The gradient goes to the interior of `out`.
 
@@ -29,11 +24,13 @@ def edge(grid: Array, weights: Array, metric: Array, out: Array) -> float:
     """
     fill_margins(grid)
     channels, height, width = shifted(grid).shape
-    stencil = list(zip(STENCILS[len(weights)], widen(weights / 2, height, width), strict=True))
+    stencil = list(zip(STENCILS[len(weights)], enlarge(weights / 2, 2, height, width), strict=True))
     residual = shifted(grid).copy()
     for (down, across), weight in stencil:
         residual -= weight * (shifted(grid, down, across) + shifted(grid, -down, -across))
-    mixed = (widen(metric, height, width).reshape(channels, channels, height, width) * residual).sum(axis=1)
+    mixed = (enlarge(metric, 2, height, width).reshape(channels, channels, height, width) * residual).sum(
+        axis=1
+    )
 
     out[:] = 0
     shifted(out)[:] = mixed

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from denoise_cli.arrays import Array
+from denoise_cli.arrays import Array, enlarge
 from denoise_cli.kernels.layout import STEERED, STENCILS, pairs
-from denoise_cli.kernels.twins.edge import fill_margins, shifted, widen
+from denoise_cli.kernels.twins.edge import fill_margins, shifted
 
 TINY_TRUST = 1e-20
 
@@ -63,7 +63,7 @@ def steer(
     roughness[:] = ease.sum(axis=0) / (ease**2).sum(axis=0)
 
     products = np.empty((rows, columns, count, count), np.float32)
-    means = widen(bends[:-1] / (bends[-1] + TINY_TRUST), rows, columns)
+    means = enlarge(bends[:-1] / (bends[-1] + TINY_TRUST), 2, rows, columns)
     for mean, (i, j) in zip(means, pairs(count), strict=True):
         products[..., i, j] = products[..., j, i] = mean
     diagonal = np.einsum("yxii->iyx", products)
