@@ -75,7 +75,7 @@ def add_noise(
 def detect(
     image: ArrayLike,
     *,
-    noise: str = "salt-pepper",
+    noise: str = "auto",
     only: str | None = None,
     max_window: int = DEFAULT_WINDOW,
     range: tuple[float, float] | None = None,
@@ -109,7 +109,7 @@ def restore(
     max_iter: int | None = None,
     mask: ArrayLike | None = None,
     reference: ArrayLike | None = None,
-    noise: str = "salt-pepper",
+    noise: str = "auto",
     only: str | None = None,
     max_window: int = DEFAULT_WINDOW,
     range: tuple[float, float] | None = None,

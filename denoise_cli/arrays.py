@@ -1,4 +1,4 @@
-"""The array type used in annotations, and two reshapings that several layers need."""
+"""The array type used in annotations, and the small operations that several layers need."""
 
 from typing import Any, TypeAlias
 
@@ -16,3 +16,32 @@ def middle(image: Array, side: int) -> Array:
     """The central side x side pixels, or as many as there are."""
     top, left = (max(length - side, 0) // 2 for length in image.shape[:2])
     return image[top : top + side, left : left + side]
+
+
+def equal_to(samples: Array, value: float) -> Array:
+    """Where the samples hold the value, as their own type would store it. NaN equals NaN."""
+    if value != value:
+        return np.asarray(samples != samples)
+    if samples.dtype.kind != "f":
+        return np.asarray(samples == (int(value) if float(value).is_integer() else value))
+    with np.errstate(over="ignore"):
+        stored = samples.dtype.type(value)
+    # A type's extreme, written with few digits, can round past it.
+    if np.isinf(stored) and np.isfinite(value):
+        stored = np.nextafter(stored, samples.dtype.type(0))
+    return np.asarray(samples == stored)
+
+
+def stepped_off(samples: Array, reserved: float, before: Array) -> Array:
+    """Move the samples that have newly taken a reserved value to the next one."""
+    clash = equal_to(samples, reserved) & ~equal_to(before, reserved)
+    if not clash.any() or samples.dtype.kind == "b":
+        return samples
+    samples, values = samples.copy(), samples[clash]
+    if samples.dtype.kind == "f":
+        # Not the very next float: GDAL allows a few units in the last place when it compares.
+        limits = np.finfo(samples.dtype)
+        samples[clash] = values * (1 - 8 * limits.eps) if reserved else limits.tiny
+    else:
+        samples[clash] = values - 1 if reserved > 0 else values + 1
+    return samples

@@ -17,8 +17,8 @@ if TYPE_CHECKING:
 
     from denoise_cli.optimize.solvers import Rule, Solver
 
-NOISES = ("salt-pepper", "random", "outliers")
-NOISE_KINDS = NOISES[:2]
+NOISES = ("auto", "salt-pepper", "random", "outliers")
+NOISE_KINDS = NOISES[1:3]
 POLARITIES = ("salt", "pepper")
 MODELS = ("edge", "texture", "classic")
 DEFAULT_ALPHA = {"sqrt": 100.0, "huber": 10.0, "power": 1.4}
@@ -66,7 +66,7 @@ class Corruption:
 
 @dataclass(frozen=True)
 class Detection:
-    noise: str = "salt-pepper"
+    noise: str = "auto"
     only: str | None = None
     max_window: int = DEFAULT_WINDOW
     range: tuple[float, float] | None = None
@@ -86,7 +86,7 @@ class Detection:
         require(
             self.threshold is None or self.noise == "outliers", "threshold applies only to noise 'outliers'"
         )
-        require(not self.plain_amf or self.noise == "salt-pepper", "plain-amf finds only salt-pepper noise")
+        require(not self.plain_amf or self.noise in NOISES[:2], "plain-amf finds only salt-pepper noise")
 
 
 @dataclass(frozen=True)

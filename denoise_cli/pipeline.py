@@ -44,13 +44,40 @@ def _sensor_planes(image: Array, bayer: bool) -> list[tuple[slice, slice]]:
     return [np.s_[y::2, x::2] for y in range(min(2, image.shape[0])) for x in range(min(2, image.shape[1]))]
 
 
-def detect(image: Array, options: Detection, jobs: int | None = None) -> Array:
+def _is_grey(*arrays: Array | None) -> bool:
+    """Whether each array has several channels, all alike. A few rows settle it for most."""
+    return all(
+        array is None or (array.shape[2] > 1 and _channels_agree(array[::64]) and _channels_agree(array))
+        for array in arrays
+    )
+
+
+def _channels_agree(array: Array) -> bool:
+    floats = array.dtype.kind == "f"
+    return all(np.array_equal(array[..., 0], array[..., c], floats) for c in range(1, array.shape[2]))
+
+
+def detect(
+    image: Array, options: Detection, jobs: int | None = None, protected: Array | None = None
+) -> Array:
+    """`protected` samples are never flagged, and sway no decision."""
+    if not options.bayer and _is_grey(image, protected):
+        mask = detect(image[..., :1], options, jobs, None if protected is None else protected[..., :1])
+        return mask.repeat(image.shape[2], axis=2)
     if not options.bayer:
-        return find_noise(image, options, sketch, jobs)
+        return find_noise(image, options, sketch, jobs, protected)
     mask = np.empty(image.shape, bool)
     for plane in _sensor_planes(image, bayer=True):
-        mask[plane] = find_noise(image[plane], options, sketch, jobs)
+        mask[plane] = find_noise(
+            image[plane], options, sketch, jobs, None if protected is None else protected[plane]
+        )
     return mask
+
+
+def unknown_samples(image: Array, mask: Array, protected: Array | None) -> Array:
+    """Those that must take no part in a repair. A NaN outside a given mask stays, but is among them."""
+    unknown = mask | ~np.isfinite(image) if image.dtype.kind == "f" else mask
+    return unknown if protected is None else unknown | protected
 
 
 def fitted_mask(mask: Array, image: Array) -> Array:
@@ -72,6 +99,7 @@ def restore(
     options: Restoration,
     *,
     mask: Array | None = None,
+    protected: Array | None = None,
     reference: Array | None = None,
     jobs: int | None = None,
     progress: Progress | None = None,
@@ -81,8 +109,7 @@ def restore(
         mask = detect(image, detection, jobs)
     planes, restored, traces = _sensor_planes(image, detection.bayer), image.copy(), []
     if mask.any():
-        # A NaN outside a given mask stays, but must not take part in repairing its neighbours.
-        unknown = mask | ~np.isfinite(image) if image.dtype.kind == "f" else mask
+        unknown = unknown_samples(image, mask, protected)
         if unknown.all():
             raise DenoiseError("every sample is flagged as noise, so there is nothing to restore from")
         scale = restoring_range(image, unknown, detection)

@@ -10,6 +10,7 @@ import time
 from contextlib import ExitStack
 from pathlib import Path
 
+import distributed
 import numpy as np
 import pytest
 from pictures import COMMAND, face, load, sample, save
@@ -213,6 +214,20 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_bytes(long_batch, tmp_path
         _, errors = client.communicate(timeout=90)
     assert client.returncode == 0, errors
     assert {name: data for name, data in contents("out").items() if not name.startswith(".")} == long_batch
+
+
+def test_a_cluster_that_loses_every_worker_ends_with_a_reason(cli, tree, monkeypatch):
+    monkeypatch.setattr("denoise_cli.batch.cluster.LOST_WORKERS_SECONDS", 1)
+    options = {"processes": False, "protocol": "tcp", "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster:
+
+        def stall_and_leave(*_):
+            cluster.loop.add_callback(cluster.workers[0].close, executor_wait=False)
+            time.sleep(2)
+
+        monkeypatch.setattr("denoise_cli.jobs.restore.OpenFiles", stall_and_leave)
+        ran = cli("restore", "clean", "-o", "out", "--scheduler", cluster.scheduler_address, check=False)
+    assert (ran.status, "every worker has been gone for 1 s" in ran.err) == (1, True)
 
 
 def test_a_missing_extra_is_named(cli, tree, monkeypatch):

@@ -3,9 +3,10 @@
 import glob
 import os
 from collections.abc import Collection, Iterator, Sequence
-from itertools import takewhile
 from pathlib import Path
 
+from denoise_cli.files.atomic import is_folder, is_pipe
+from denoise_cli.files.camera_raw import is_raw_file
 from denoise_cli.files.formats import format_of_file, format_of_name
 from denoise_cli.jobs.job import Item
 
@@ -23,7 +24,7 @@ def is_glob(word: str) -> bool:
 
 def names_many(words: Sequence[str]) -> bool:
     """Whether the words ask for a batch, even one that turns out to hold a single file."""
-    return len(words) > 1 or any(is_glob(word) or os.path.isdir(word) for word in words)  # noqa: PTH112
+    return len(words) > 1 or any(is_glob(word) or is_folder(word) for word in words)
 
 
 def find_inputs(
@@ -45,10 +46,9 @@ def find_inputs(
 def _search(word: str, recursive: bool, own_tags: Collection[str], avoided: set[str]) -> Iterator[Item]:
     path = Path(word)
     if is_glob(word):
-        root = Path(*takewhile(lambda part: not is_glob(part), path.parent.parts))
-        matches = [Path(match) for match in sorted(glob.glob(word, recursive=True))]  # noqa: PTH207
-        candidates = [found for m in matches for found in (_walk(m, recursive) if os.path.isdir(m) else [m])]  # noqa: PTH112
-    elif word != "-" and os.path.isdir(path):  # noqa: PTH112
+        root, matches = _expanded(path, ending=os.sep * word.endswith(os.sep))
+        candidates = [found for m in matches for found in (_walk(m, recursive) if is_folder(m) else [m])]
+    elif word != "-" and is_folder(path):
         root, candidates = path, list(_walk(path, recursive))
     else:
         yield Item(path, Path(path.name))
@@ -67,7 +67,20 @@ def _search(word: str, recursive: bool, own_tags: Collection[str], avoided: set[
 
 def _looks_like_image(path: Path) -> bool:
     """By name or by content. A damaged photo.png is an input that fails, not a file to pass over."""
-    return not path.is_fifo() and bool(format_of_name(path) or format_of_file(path))
+    if is_pipe(path):
+        return False
+    found = format_of_file(path)
+    return not is_raw_file(path) if found == "tiff" else bool(found or format_of_name(path))
+
+
+def _expanded(pattern: Path, ending: str) -> tuple[Path, list[Path]]:
+    """A glob's fixed part, and its matches. Brackets are part of a name wherever such a name exists."""
+    root = next(parent for parent in pattern.parents if not is_glob(str(parent)))
+    rest = str(pattern.relative_to(root)) + ending
+    for wanted in (rest, rest.replace("[", "[[]")):
+        if matches := glob.glob(wanted, root_dir=root, recursive=True):  # noqa: PTH207
+            break
+    return root, [root / match for match in sorted(matches)]
 
 
 def _walk(folder: Path, recursive: bool) -> Iterator[Path | OSError]:

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from denoise_cli.batch.inputs import TAGS, Partners, find_inputs, names_many, tag_of
 from denoise_cli.errors import OptionError
-from denoise_cli.files.atomic import STANDARD_STREAM, blamed_on, is_stream
-from denoise_cli.files.formats import SUFFIXES, format_of_file, format_of_name, natural_format
+from denoise_cli.files.atomic import STANDARD_STREAM, blamed_on, is_folder, is_pipe, is_stream
+from denoise_cli.files.formats import Run, format_of_file, format_of_name, natural_format, renamed
 from denoise_cli.jobs.job import Item, Target
 
 SIDE_FILES = {"mask_out": "mask", "preview": "preview", "log": "log"}
@@ -38,7 +38,7 @@ class Request:
         return "mask_out" if self.tag == "mask" else "output"
 
     def is_folder(self, place: str | None) -> bool:
-        return place is not None and (self.many or place.endswith(("/", os.sep)) or os.path.isdir(place))  # noqa: PTH112
+        return place is not None and (self.many or place.endswith(("/", os.sep)) or is_folder(place))
 
 
 def plan(request: Request) -> list[Item]:
@@ -52,7 +52,7 @@ def plan(request: Request) -> list[Item]:
         if not place:
             raise OptionError("an output's name is empty")
         named_as_file = place == "-" or format_of_name(Path(place)) or place.endswith(".csv")
-        if request.many and named_as_file and not Path(place).is_dir():
+        if request.many and named_as_file and not is_folder(place):
             raise OptionError(f"{place}: several inputs need a folder to write to, not one file")
 
     beside = {key: Path(place) for key, place in request.beside.items() if place is not None}
@@ -67,6 +67,10 @@ def plan(request: Request) -> list[Item]:
             for i in items
             if not (request.many and tag_of(i.source) in own_tags and os.path.realpath(i.source) in written)
         ]
+    tag = "" if request.is_folder(request.output) else request.tag
+    items = [
+        replace(item, run=Run(item.source.name, tag, len(items) == 1, request.in_place)) for item in items
+    ]
     for key, path in beside.items():
         items = with_partners(items, key, path, request.recursive)
     _check_clashes(items, request)
@@ -75,7 +79,7 @@ def plan(request: Request) -> list[Item]:
 
 def with_partners(items: list[Item], key: str, place: Path, recursive: bool) -> list[Item]:
     """One file serves every input; a folder holds one for each."""
-    partners = Partners(place, recursive, "" if key == "reference" else "mask") if place.is_dir() else None
+    partners = Partners(place, recursive, "" if key == "reference" else "mask") if is_folder(place) else None
     paired = []
     for item in items:
         if partner := (partners.find(item) if partners else place):
@@ -90,7 +94,7 @@ def _targets(item: Item, request: Request, sides: Mapping[str, str]) -> dict[str
     for key, place in sides.items():
         name = "csv" if key == "log" else "png" if key == "preview" else natural_format(item.source)
         if request.is_folder(place):
-            targets[key] = Target(Path(place, _renamed(item.name, name, SIDE_FILES[key])), name)
+            targets[key] = Target(Path(place, renamed(item.name, name, SIDE_FILES[key])), name)
         else:
             targets[key] = Target(Path(place), name if key == "log" else _format_for(Path(place), None, name))
     if "mask_out" in targets and targets["mask_out"].format == "jpeg":
@@ -102,22 +106,16 @@ def _main_target(item: Item, request: Request) -> Target:
     if request.in_place:
         return Target(item.source, format_of_file(item.source) or "png")
     name = request.format or natural_format(item.source)
-    piped = item.source == STANDARD_STREAM or item.source.is_fifo()
+    piped = is_pipe(item.source)
     if request.output is None:
         if piped:
             return Target(STANDARD_STREAM, name if request.format else "")
-        return Target(_renamed(item.source, name, request.tag), name)
+        return Target(renamed(item.source, name, request.tag), name)
     if request.is_folder(request.output):
-        return Target(Path(request.output, _renamed(item.name, name)), name)
+        return Target(Path(request.output, renamed(item.name, name)), name)
     return Target(
         Path(request.output), _format_for(Path(request.output), request.format, "" if piped else name)
     )
-
-
-def _renamed(path: Path, name: str, tag: str = "") -> Path:
-    suffix = path.suffix if format_of_name(path) == name else SUFFIXES.get(name, (f".{name}",))[0]
-    stem = path.stem if format_of_name(path) else path.name
-    return path.parent / f"{stem}{'.' * bool(tag)}{tag}{suffix}"
 
 
 def _format_for(path: Path, asked: str | None, natural: str) -> str:
@@ -167,12 +165,7 @@ def scoring_pairs(reference: Path, tests: Sequence[str], recursive: bool) -> lis
     items = with_partners(
         find_inputs(tests, recursive, ("mask", "preview")), "reference", reference, recursive
     )
-    if (
-        reference.is_dir()
-        and len(tests) == 1
-        and Path(tests[0]).is_dir()
-        and items[0].source != Path(tests[0])
-    ):
+    if is_folder(reference) and len(tests) == 1 and is_folder(tests[0]) and items[0].source != Path(tests[0]):
         used = {item.reads.get("reference") for item in items}
         unused = (
             item

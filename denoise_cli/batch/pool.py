@@ -9,7 +9,7 @@ import signal
 import sys
 from collections import deque
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 from typing import Any, NamedTuple
@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 from denoise_cli.jobs.job import Item, Job, Report, run_guarded
 
 GRACE_SECONDS = 2
+STOP_SIGNALS = {signal.SIGINT, signal.SIGTERM}
 
 
 class _Busy(NamedTuple):
@@ -28,13 +29,27 @@ def _serve(job: Job, threads: int, pipe: Connection, inherited: list[Connection]
     # The parent decides what Ctrl-C means. Its SIGTERM unwinds the job, which removes any partial file.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
-    signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT, signal.SIGTERM})
+    if hasattr(signal, "pthread_sigmask"):
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
     # With these open, no worker would notice that the parent is gone.
     for other in inherited:
         other.close()
     with suppress(EOFError, OSError):
         while True:
             pipe.send(run_guarded(job, pipe.recv(), threads))
+
+
+@contextmanager
+def _stop_signals_held() -> Iterator[None]:
+    """Until a new worker has its own handlers and is on the list to stop. Not every system can."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def run_locally(job: Job, items: Sequence[Item], jobs: int) -> Iterator[tuple[int, Report]]:
@@ -55,15 +70,12 @@ def run_locally(job: Job, items: Sequence[Item], jobs: int) -> Iterator[tuple[in
                 process = context.Process(
                     target=_serve, args=(job, jobs // workers, theirs, [ours, *busy]), daemon=True
                 )
-                before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM})
-                try:
+                with _stop_signals_held():
                     process.start()
                     theirs.close()
                     assign(ours, process)
-                finally:
-                    signal.pthread_sigmask(signal.SIG_SETMASK, before)
-            for pipe in set(wait(list(busy))) & set(busy):
-                assert isinstance(pipe, Connection)
+            ready = wait(list(busy))
+            for pipe in [pipe for pipe in busy if pipe in ready]:
                 process, number = busy[pipe]
                 try:
                     report, alive = pipe.recv(), True
@@ -86,6 +98,6 @@ def run_locally(job: Job, items: Sequence[Item], jobs: int) -> Iterator[tuple[in
 
 
 def _death(status: int | None) -> str:
-    if status == -signal.SIGKILL:
+    if status == -getattr(signal, "SIGKILL", 9):
         return "its worker was killed; if memory ran out, try --jobs 1"
     return f"its worker died with status {status}"

@@ -64,9 +64,8 @@ def add_noise(**given: Any) -> None:
     def describe(item: Item, report: Report) -> None:
         if not driver.many:
             changed = f"{counted(report.facts['noisy'], 'sample')} ({percent(report.facts['density'])})"
-            driver.printer.info(
-                f"{item.source}: changed {changed} with seed {seed}; wrote {item.writes['output'].path}"
-            )
+            wrote = f"; wrote {item.writes['output'].path}" * report.written
+            driver.printer.info(f"{item.source}: changed {changed} with seed {seed}{wrote}")
 
     driver.run(AddNoise(options, seed, by_name, given["max_pixels"]), items, describe)
     driver.finish("corrupted", f"seed {seed}")

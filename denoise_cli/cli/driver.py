@@ -9,7 +9,7 @@ from typing import Any
 from denoise_cli.batch.plan import Request, make_folders, plan
 from denoise_cli.cli.printing import FAILED, Printer, counted
 from denoise_cli.errors import OptionError
-from denoise_cli.files.atomic import STANDARD_STREAM, is_stream
+from denoise_cli.files.atomic import STANDARD_STREAM, is_file, is_stream
 from denoise_cli.jobs.job import Item, Job, Report, run_guarded
 from denoise_cli.memory import keep_thread_heaps
 from denoise_cli.threads import available_cores
@@ -67,7 +67,7 @@ class Driver:
 
     def _exists(self, item: Item) -> bool:
         return bool(self.given.get("skip_existing") and item.writes) and all(
-            not is_stream(path) and path.is_file() for path, _ in item.writes.values()
+            not is_stream(path) and is_file(path) for path, _ in item.writes.values()
         )
 
     def _check_streams(self, items: list[Item]) -> None:
@@ -104,7 +104,7 @@ class Driver:
         yield from finished
 
     def _show(self, item: Item, report: Report | None, describe: Describe, main: str) -> None:
-        failed = report is not None and report.error is not None
+        failed = report is not None and (report.error is not None or not report.written)
         output = str(item.writes[main].path) if main in item.writes and not failed else None
         record: dict[str, object] = {"input": str(item.source), "output": output}
         if report is None:
@@ -119,8 +119,9 @@ class Driver:
         else:
             self.done += 1
             describe(item, report)
-            record |= report.facts | ({"warnings": report.warnings} if report.warnings else {})
-            for warning in report.warnings:
+            warnings = [warning.text for warning in report.warnings]
+            record |= report.facts | ({"warnings": warnings} if warnings else {})
+            for warning in warnings:
                 self.printer.warning(f"{item.source}: {warning}")
         if self.given["as_json"]:
             self.printer.json(record)

@@ -10,6 +10,8 @@ from typing import Any
 
 import click
 
+from denoise_cli.files.atomic import write_all
+
 FAILED, USAGE, BELOW_MINIMUM, INTERRUPTED, PIPE_CLOSED = 1, 2, 3, 130, 141
 BAR_DELAY = 0.3
 BAR_FORMAT = "{percentage:3.0f}% |{bar}| {desc}[{elapsed} gone, {remaining} left]"
@@ -61,8 +63,8 @@ class Printer:
         if self._bar:
             self._bar.clear()
         stream = sys.stderr if to_stderr else sys.stdout
-        stream.write(line.encode(stream.encoding, "backslashreplace").decode(stream.encoding) + "\n")
         stream.flush()
+        write_all(stream.buffer, (line + os.linesep).encode(stream.encoding, "backslashreplace"))
         if self._bar:
             self._bar.refresh()
 

@@ -88,7 +88,7 @@ def restore(**given: Any) -> None:
             found, *effort = _outcome(report.facts)
             for line in (f"{item.source}: {found}", *effort):
                 driver.printer.info(line)
-            if report.facts["noisy"] or not given["in_place"]:
+            if report.written:
                 driver.printer.info(f"wrote {item.writes['output'].path} in {report.facts['seconds']:.2f} s")
 
     advise = not given["quiet"] or given["as_json"]

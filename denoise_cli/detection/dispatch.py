@@ -6,32 +6,38 @@ from denoise_cli.arrays import Array
 from denoise_cli.detection import outliers
 from denoise_cli.detection.amf import amf_candidates
 from denoise_cli.detection.bands import flag_in_bands
+from denoise_cli.detection.evidence import is_convincing
 from denoise_cli.detection.random_valued import Inpaint, flag_random
 from denoise_cli.detection.salt_pepper import flag_salt_pepper
+from denoise_cli.detection.stand_ins import with_stand_ins
 from denoise_cli.filters import local_mean
 from denoise_cli.levels import Range, impulse_values, infer_range, typical_range
-from denoise_cli.options import DEFAULT_THRESHOLD, Detection
+from denoise_cli.options import DEFAULT_THRESHOLD, DEFAULT_WINDOW, Detection
 
 RANDOM_HALO = 24
 
 
-def find_noise(image: Array, options: Detection, inpaint: Inpaint, jobs: int | None) -> Array:
-    """The mask for an image of shape (height, width, channels). NaN and infinity are always in it."""
-    if options.noise == "salt-pepper":
-        mask = _salt_pepper(image, options, jobs)
+def find_noise(
+    image: Array, options: Detection, inpaint: Inpaint, jobs: int | None, ignored: Array | None
+) -> Array:
+    """The mask for an image of shape (height, width, channels). NaN and infinity are in it unless ignored."""
+    if ignored is not None and ignored.all():
+        return np.zeros(image.shape, bool)
+    if options.noise in ("auto", "salt-pepper"):
+        mask = _salt_pepper(with_stand_ins(image, ignored), options, jobs, ignored)
     elif options.noise == "random":
-        mask = _random(image, options, inpaint, jobs)
+        mask = _random(with_stand_ins(image, ignored), options, inpaint, jobs)
     else:
-        mask = find_outliers(image, options, jobs)
+        mask = find_outliers(with_stand_ins(image, ignored), options, jobs)
     # In a handful of samples, each can look wrong beside the others.
     if mask.all():
         mask[:] = False
     if image.dtype.kind == "f":
         mask |= ~np.isfinite(image)
-    return mask
+    return mask if ignored is None else mask & ~ignored
 
 
-def _salt_pepper(image: Array, options: Detection, jobs: int | None) -> Array:
+def _salt_pepper(image: Array, options: Detection, jobs: int | None, ignored: Array | None) -> Array:
     ends, scale = (Range(*options.range),) * 2 if options.range else impulse_values(image)
 
     def flag(rows: Array) -> Array:
@@ -41,7 +47,10 @@ def _salt_pepper(image: Array, options: Detection, jobs: int | None) -> Array:
     if options.plain_amf:
         mask = flag_in_bands(image, options.max_window // 2, flag, jobs)
     else:
-        mask = flag_salt_pepper(image, ends, scale, options.max_window, jobs)
+        mask = flag_salt_pepper(image, ends, scale, options.max_window, jobs, ignored)
+        cautious = options.noise == "auto" and not options.range and options.max_window == DEFAULT_WINDOW
+        if cautious and mask.any() and (mask.all() or not is_convincing(image, mask, scale, ignored)):
+            mask[:] = False
     if options.only:
         mask &= image >= ends.high if options.only == "salt" else image <= ends.low
     return mask

@@ -1,5 +1,6 @@
 """The default detector: samples at the ends of the range, less those that belong to the picture."""
 
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -44,17 +45,34 @@ def to_levels(image: Array, ends: Range, scale: Range) -> Array:
 class _Survey:
     """Statistics gathered on some bands of an image."""
 
-    def __init__(self, image: Array, ends: Range, scale: Range, max_window: int, chosen: list[Band]) -> None:
+    def __init__(
+        self,
+        image: Array,
+        ends: Range,
+        scale: Range,
+        max_window: int,
+        chosen: list[Band],
+        ignored: Array | None,
+    ) -> None:
         self.parts = [(to_levels(image[band.seen], ends, scale), band.inner) for band in chosen]
         self.max_window = max_window
+        self.counted = [None if ignored is None else ~ignored[band.rows] for band in chosen]
+
+    def _counted(self, planes: Iterable[Array], channel: int) -> Iterator[Array]:
+        for plane, (_, rows), counted in zip(planes, self.parts, self.counted, strict=True):
+            yield plane[rows] if counted is None else plane[rows][counted[..., channel]]
 
     def share(self, channel: int, polarity: int) -> float:
-        planes = [levels[channel] for levels, _ in self.parts]
-        return sum(np.count_nonzero(p == 255 ^ polarity) for p in planes) / sum(p.size for p in planes)
+        planes = list(self._counted((levels[channel] for levels, _ in self.parts), channel))
+        return sum(np.count_nonzero(p == 255 ^ polarity) for p in planes) / max(
+            sum(p.size for p in planes), 1
+        )
 
     def census(self, channel: int, polarity: int, window: Window) -> Census:
-        flipped = ((levels ^ np.uint8(polarity), rows) for levels, rows in self.parts)
-        return Census.take((context_codes(f, channel, window)[rows], f[channel, rows]) for f, rows in flipped)
+        flip = np.uint8(polarity)
+        codes = (context_codes(levels ^ flip, channel, window) for levels, _ in self.parts)
+        planes = (levels[channel] ^ flip for levels, _ in self.parts)
+        return Census.take(zip(self._counted(codes, channel), self._counted(planes, channel), strict=True))
 
     def estimate(self, channel: int, polarity: int, census: Census, extreme_share: float) -> density.Estimate:
         found = density.estimate(census)
@@ -101,13 +119,15 @@ class _Survey:
         return verdicts
 
 
-def flag_salt_pepper(image: Array, ends: Range, scale: Range, max_window: int, jobs: int | None) -> Array:
+def flag_salt_pepper(
+    image: Array, ends: Range, scale: Range, max_window: int, jobs: int | None, ignored: Array | None = None
+) -> Array:
     """`ends` are the values that impulses take; `scale` is the range that contrasts are judged against."""
     height, width, channels = image.shape
     every = bands(height, width, CONTEXT_MARGIN, SURVEYED_SAMPLES // 8)
     # A spread of bands measures a large image's noise, unless that is too rare to show in them.
     for step in sorted({-(-height * width // SURVEYED_SAMPLES), 1}, reverse=True):
-        survey = _Survey(image, ends, scale, max_window, every[::step])
+        survey = _Survey(image, ends, scale, max_window, every[::step], ignored)
         verdicts = list(ordered_map(survey.verdicts, range(channels), jobs))
         if any(verdicts):
             break

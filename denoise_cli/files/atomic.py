@@ -1,5 +1,6 @@
 """Output that appears whole or not at all."""
 
+import errno
 import io
 import os
 import stat
@@ -7,16 +8,38 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO, Self
+from typing import IO, Any, Self
 
 from denoise_cli.errors import FileError
+from denoise_cli.files.identity import inherit_identity
+from denoise_cli.notices import Notice
 
 STANDARD_STREAM = Path("-")
 
 
+def _mode(path: Path) -> int:
+    """0 for a path that cannot be looked at. Whoever opens it will say why."""
+    try:
+        return path.stat().st_mode
+    except (OSError, ValueError):
+        return 0
+
+
+def is_file(path: Path) -> bool:
+    return stat.S_ISREG(_mode(path))
+
+
+def is_folder(path: Path | str) -> bool:
+    return stat.S_ISDIR(_mode(Path(path)))
+
+
+def is_pipe(path: Path) -> bool:
+    return path == STANDARD_STREAM or stat.S_ISFIFO(_mode(path))
+
+
 def is_stream(path: Path) -> bool:
     """Standard input or output, a pipe or a device: things to use in place, never to replace."""
-    return path == STANDARD_STREAM or path.is_fifo() or path.is_char_device()
+    return is_pipe(path) or stat.S_ISCHR(_mode(path))
 
 
 @contextmanager
@@ -30,6 +53,36 @@ def blamed_on(path: Path, doing: str) -> Iterator[None]:
         raise FileError(path, f"cannot {doing}: {(error.strerror or str(error)).lower()}") from error
 
 
+def write_all(stream: IO[bytes], data: bytes) -> None:
+    """Under PYTHONUNBUFFERED a standard stream may take part of the data and say nothing."""
+    rest = memoryview(data)
+    while rest:
+        if not (taken := stream.write(rest)):
+            raise OSError(errno.EAGAIN, os.strerror(errno.EAGAIN))
+        rest = rest[taken:]
+    stream.flush()
+
+
+class _Watched(io.FileIO):
+    """Remembers a failed write, in case a library swallows the error."""
+
+    failure: OSError | None = None
+
+    def write(self, data: Any, /) -> int:
+        try:
+            return super().write(data)
+        except OSError as error:
+            self.failure = error
+            raise
+
+
+class _WithoutDescriptor(io.BufferedRandom):
+    """Given the descriptor, NumPy and Pillow write through it and overlook a short write."""
+
+    def fileno(self) -> int:
+        raise io.UnsupportedOperation("fileno")
+
+
 class AtomicFile:
     """Write to `file`, then `commit`. Leaving the `with` block without that leaves no trace."""
 
@@ -41,12 +94,17 @@ class AtomicFile:
             if is_stream(path):
                 return
             self._target = Path(os.path.realpath(path))
-            if self._target.is_dir():
-                raise FileError(path, "cannot write: it is a folder")
-            if self._target.exists() and not os.access(self._target, os.W_OK):
-                raise FileError(path, "cannot write: permission denied")
+            mode = 0o666
+            with suppress(FileNotFoundError):
+                if stat.S_ISDIR(self._target.stat().st_mode):
+                    raise FileError(path, "cannot write: it is a folder")
+                if not os.access(self._target, os.W_OK):
+                    raise FileError(path, "cannot write: permission denied")
+                mode = 0o600  # Until it takes on the permissions of the file that it replaces.
             self._temporary = self._target.with_name(f".denoise-{os.urandom(8).hex()}.tmp")
-            self.file, self._nameless = _open_temporary(self._temporary)
+            descriptor, self._nameless = _open_temporary(self._temporary, mode)
+            self._raw = _Watched(self._temporary, "r+", opener=lambda *_: descriptor)
+            self.file = _WithoutDescriptor(self._raw)
 
     def __enter__(self) -> Self:
         return self
@@ -59,40 +117,41 @@ class AtomicFile:
 
     def write(self, data: bytes) -> None:
         with blamed_on(self.path, "write"):
-            self.file.write(data)
-            self.file.flush()
+            write_all(self.file, data)
 
-    def commit(self) -> None:
+    def commit(self) -> list[Notice]:
         with blamed_on(self.path, "write"):
             self.file.flush()
             if self._temporary is None:
                 self._pour()
-                return
+                return []
+            if self._raw.failure:
+                raise self._raw.failure
             if self._nameless:
-                _give_name(self.file.fileno(), self._temporary)
+                _give_name(self._raw.fileno(), self._temporary)
+            notices = []
             if self._target.exists():
-                self._temporary.chmod(stat.S_IMODE(self._target.stat().st_mode))
+                notices = inherit_identity(self._target, self._temporary)
                 # What is replaced may be the only copy.
-                os.fsync(self.file.fileno())
+                os.fsync(self._raw.fileno())
             self.file.close()
             self._temporary.replace(self._target)
+        return notices
 
     def _pour(self) -> None:
         self.file.seek(0)
         if self.path == STANDARD_STREAM:
-            sys.stdout.buffer.write(self.file.read())
-            sys.stdout.buffer.flush()
+            write_all(sys.stdout.buffer, self.file.read())
         else:
             self.path.write_bytes(self.file.read())
 
 
-def _open_temporary(path: Path) -> tuple[IO[bytes], bool]:
+def _open_temporary(path: Path, mode: int) -> tuple[int, bool]:
     """Where the system allows, the file has no name until it is whole, so even a kill leaves nothing."""
     if hasattr(os, "O_TMPFILE") and Path("/proc/self/fd").is_dir():
         with suppress(OSError):
-            descriptor = os.open(path.parent, os.O_TMPFILE | os.O_RDWR, 0o666)
-            return open(path, "r+b", opener=lambda *_: descriptor), True
-    return path.open("x+b"), False
+            return os.open(path.parent, os.O_TMPFILE | os.O_RDWR, mode), True
+    return os.open(path, os.O_CREAT | os.O_EXCL | os.O_RDWR | getattr(os, "O_BINARY", 0), mode), False
 
 
 def _give_name(descriptor: int, path: Path) -> None:

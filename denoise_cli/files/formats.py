@@ -1,7 +1,8 @@
 """Which format a file is, by its content, and which a name asks for."""
 
 import re
-from pathlib import Path
+from pathlib import Path, PurePath
+from typing import NamedTuple, TypeVar
 
 SUFFIXES = {
     "png": (".png", ".apng"),
@@ -25,11 +26,32 @@ HEAD_BYTES = 32
 DEFAULT_MAX_PIXELS = 1_000_000_000
 
 
+Name = TypeVar("Name", bound=PurePath)
+
+
+class Run(NamedTuple):
+    """How an output stands to its input and to the other outputs. Files that name each other need this."""
+
+    source_name: str = ""
+    sibling_tag: str = ""
+    """The tag in the outputs' names, such as "restored"."""
+    alone: bool = True
+    in_place: bool = False
+
+
+def renamed(path: Name, name: str, tag: str = "") -> Name:
+    """The name of an output in format `name`, or with no name in the format that `path` already has."""
+    own = format_of_name(path)
+    suffix = path.suffix if own == name or not name else SUFFIXES.get(name, (f".{name}",))[0]
+    stem = path.stem if own or not name else path.name
+    return path.parent / f"{stem}{'.' * bool(tag)}{tag}{suffix}"
+
+
 def format_of_content(head: bytes) -> str | None:
     return next((name for name, start in SIGNATURES.items() if re.match(start, head, re.DOTALL)), None)
 
 
-def format_of_name(path: Path) -> str | None:
+def format_of_name(path: PurePath) -> str | None:
     return next((name for name, suffixes in SUFFIXES.items() if path.suffix.lower() in suffixes), None)
 
 

@@ -1,13 +1,12 @@
 """One picture of a file, with all that must come out again beside its pixels."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Protocol
+from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
-from denoise_cli.arrays import Array
-from denoise_cli.errors import DenoiseError
+from denoise_cli.arrays import Array, equal_to, stepped_off
 
 DEFAULT_MILLISECONDS = 100
 
@@ -32,16 +31,27 @@ class Frame:
     """(height, width, channels), without alpha. A palette has been looked up."""
     alpha: Array | None = None
     """(height, width, channels): alpha and any other samples that are only carried through."""
+    alpha_kind: Literal["straight", "premultiplied", "other"] = "straight"
     space: str = "plain"
     """plain (grey or RGB), cmyk, or other."""
     top: int | None = None
     """The highest value the file can store, if below 255. The pixels are then stretched to 0..255."""
+    ceiling: int | None = None
+    """The value that stands for white, if between 255 and the type's limit. The pixels are as stored."""
     inverted: bool = False
     """Whether the lowest value is white."""
     key: tuple[int, ...] | None = None
     """The colour that stands for transparent."""
+    nodata: float | None = None
+    """The stored value that the file declares to mean "no reading"."""
+    invalid: Array | None = None
+    """(height, width, 1): true where the file's validity mask says that there is no reading."""
     palette: Array | None = None
     """Rows of colour and alpha, as the pixels have them."""
+    indices: Array | None = None
+    """(height, width): each pixel's place in the palette when it was read."""
+    display_table: Array | None = None
+    """(256, 3): the false colours in which 8-bit measurements are shown."""
     milliseconds: float | None = None
     metadata: Metadata = field(default_factory=Metadata)
     native: object = None
@@ -61,23 +71,54 @@ class Frame:
         """(height, width, 1): true at the pixels that the key makes transparent."""
         return None if self.key is None else np.asarray((self.colour == self.key).all(axis=2, keepdims=True))
 
+    @property
+    def without_reading(self) -> Array | None:
+        """True at the samples that hold `nodata`; it broadcasts against `colour`."""
+        if self.nodata is None:
+            return None
+        return equal_to(self.colour if self.indices is None else self.indices[..., None], self.nodata)
+
+    @cached_property
+    def protected(self) -> Array | None:
+        """Shaped like `colour`: the samples that are no part of the picture, if there are any."""
+        parts = [part for part in (self.keyed, self.without_reading, self.invalid) if part is not None]
+        if not any(part.any() for part in parts):
+            return None
+        return np.asarray(np.any([np.broadcast_to(part, self.colour.shape) for part in parts], axis=0))
+
     def with_colour(self, colour: Array) -> "Frame":
-        """With new values, rounded to ones the file can store. No pixel changes its transparency."""
+        """With new values, rounded to ones the file can store. None turns transparent or into nodata."""
         if self.top:
             colour = stretch(shrink(colour, self.top), self.top)
+        if self.ceiling:
+            colour = np.minimum(colour, self.ceiling)
         if self.key is not None and (keyed := self.keyed) is not None:
             colour = np.where(keyed, self.colour, colour)
             step = 255 // (self.top or 255)
             clash = (colour == self.key).all(axis=2) & ~keyed[..., 0]
             colour[clash, 0] = self.key[0] + (-step if self.key[0] else step)
+        if self.nodata is not None and self.palette is None and not self.top:
+            colour = stepped_off(colour, self.nodata, self.colour)
         return replace(self, colour=colour)
 
     def upright(self) -> "Frame":
         """With the lowest value black."""
         if not self.inverted:
             return self
-        colour = 1 - self.colour if self.colour.dtype.kind == "f" else ~self.colour
-        return replace(self, colour=colour, inverted=False)
+        white = 1 if self.colour.dtype.kind == "f" else self.ceiling
+        return replace(self, colour=white - self.colour if white else ~self.colour, inverted=False)
+
+    def as_shown(self) -> "Frame":
+        """For formats that know only upright colours and straight alpha."""
+        frame = self.upright()
+        if frame.display_table is not None:
+            indices, table = frame.colour[..., 0], frame.display_table
+            return replace(frame, colour=table[indices], palette=table, indices=indices, display_table=None)
+        if frame.alpha is None or frame.alpha_kind != "premultiplied":
+            return frame
+        opaque, kind = frame.ceiling or np.iinfo(frame.colour.dtype).max, frame.colour.dtype
+        straight = np.rint(frame.colour * (np.float32(opaque) / np.maximum(frame.alpha[..., :1], 1)))
+        return replace(frame, colour=np.minimum(straight, opaque).astype(kind), alpha_kind="straight")
 
     def with_key_as_alpha(self) -> "Frame":
         if (keyed := self.keyed) is None:
@@ -97,29 +138,3 @@ def stretch(values: Array, top: int) -> Array:
 
 def shrink(values: Array, top: int) -> Array:
     return ((values.astype(np.uint16) * top + 127) // 255).astype(np.uint8)
-
-
-def check_size(width: int, height: int, max_pixels: int, channels: int = 1) -> None:
-    if min(width, height, channels) < 1:
-        raise DenoiseError("the image has no pixels")
-    # A pixel of many channels counts as several.
-    if (pixels := width * height * -(-channels // 4)) > max_pixels:
-        raise DenoiseError(
-            f"{width}x{height} is over the limit of {max_pixels:,} pixels; pass --max-pixels {pixels}"
-        )
-
-
-class Decoded(NamedTuple):
-    """An opened file. Frames are decoded as they are asked for."""
-
-    length: int
-    frames: Iterator[Frame]
-    lossy: bool = False
-    left_out: str = ""
-    """Pictures in the file that are not among the frames."""
-
-
-class Encoder(Protocol):
-    def add(self, frame: Frame) -> None: ...
-
-    def finish(self) -> None: ...

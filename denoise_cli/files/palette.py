@@ -1,8 +1,13 @@
 """From colours back to palette indices."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from denoise_cli.arrays import Array
+from denoise_cli.files.frame import Frame
+
+PAIRS_AT_ONCE = 1 << 20
 
 
 def without_needless_colour(palette: Array) -> Array:
@@ -25,39 +30,64 @@ def _packed(colours: Array) -> Array:
     return packed
 
 
-def index_colours(pixels: Array, palette: Array | None, capacity: int) -> tuple[Array, Array] | None:
-    """Indices and a palette that give exactly these pixels, or None if there are too many colours.
+def _still_indexed(frame: Frame, pixels: Array) -> Array:
+    """The pixels that still have the colour of the entry that they were read from."""
+    if frame.indices is None or frame.palette is None:
+        return np.zeros(pixels.shape[:2], bool)
+    return np.asarray(_packed(frame.palette)[frame.indices] == _packed(pixels))
 
-    Entries of the old palette keep their numbers; new colours take free or unused places.
+
+def index_colours(frame: Frame, capacity: int, pixels: Array | None = None) -> tuple[Array, Array] | None:
+    """Indices and a palette that give exactly the frame's pixels, or None if there are too many colours.
+
+    An unchanged pixel keeps its index. New colours take free places, then unused ones.
     """
-    flat = pixels.reshape(-1, pixels.shape[2])
-    if np.unique(_packed(flat[::97])).size > capacity:
+    pixels = frame.pixels if pixels is None else pixels
+    kept = _still_indexed(frame, pixels)
+    rows = [] if frame.palette is None else list(frame.palette[:capacity])
+    indices = np.zeros(kept.shape, np.uint8 if capacity <= 256 else np.uint16)
+    if frame.indices is not None:
+        if frame.indices.max() >= capacity:
+            return None
+        indices[:] = frame.indices
+    others = pixels[~kept]
+    if np.unique(_packed(others[::97])).size > capacity:
         return None
-    used, example, inverse = np.unique(_packed(flat), return_index=True, return_inverse=True)
-    if used.size > capacity:
-        return None
-    rows = [] if palette is None else list(palette[:capacity])
-    places = {int(_packed(row)): place for place, row in reversed(list(enumerate(rows)))}
-    taken = {places[colour] for colour in used.tolist() if colour in places}
-    free = iter([*range(len(rows), capacity), *(place for place in range(len(rows)) if place not in taken)])
-    for colour, where in zip(used.tolist(), example, strict=True):
+    wanted, example, inverse = np.unique(_packed(others), return_index=True, return_inverse=True)
+
+    uses = np.bincount(indices[kept], minlength=len(rows))
+    # Of two entries with one colour, the commoner serves; the one for nodata never does.
+    places = {int(_packed(rows[p])): p for p in np.argsort(uses, kind="stable").tolist() if p != frame.nodata}
+    taken = {*np.flatnonzero(uses).tolist(), frame.nodata, *map(places.get, wanted.tolist())}
+    free = (place for place in (*range(len(rows), capacity), *range(len(rows))) if place not in taken)
+    for colour, where in zip(wanted.tolist(), example, strict=True):
         if colour not in places:
-            places[colour] = place = next(free)
-            rows[place : place + 1] = [flat[where]]
-    numbers = np.array(
-        [places[colour] for colour in used.tolist()], np.uint8 if capacity <= 256 else np.uint16
-    )
-    return numbers[inverse].reshape(pixels.shape[:2]), np.array(rows)
+            if (place := next(free, None)) is None:
+                return None
+            places[colour], rows[place : place + 1] = place, [others[where]]
+    indices[~kept] = np.array([places[colour] for colour in wanted.tolist()], indices.dtype)[inverse]
+    return indices, np.array(rows)
 
 
-def snap_to_kept_colours(colour: Array, changed: Array) -> Array:
-    """Give each changed pixel the nearest colour that an unchanged one has, so that a palette suffices."""
-    kept = colour[~changed]
-    choices = kept[np.unique(_packed(kept), return_index=True)[1]].astype(np.int32)
-    if not 0 < len(choices) <= 256:
+def snapped(frame: Frame, colour: Array) -> Array:
+    """Give each changed pixel the nearest colour that the picture already has, to keep to its palette."""
+    changed = np.asarray((colour != frame.colour).any(axis=2))
+    if not changed.any():
         return colour
-    wanted, snapped = colour[changed].astype(np.int32), colour.copy()
-    parts = np.array_split(wanted, 1 + len(wanted) // 8192)
-    nearest = [((part[:, None] - choices) ** 2).sum(axis=2).argmin(axis=1) for part in parts]
-    snapped[changed] = choices[np.concatenate(nearest)]
-    return snapped
+    usable = ~changed if frame.protected is None else ~changed & ~frame.protected.any(axis=2)
+    kept, wanted = frame.pixels[usable], replace(frame, colour=colour).pixels[changed]
+    choices = kept[np.unique(_packed(kept), return_index=True)[1]]
+    if not len(choices) or (frame.palette is None and len(choices) > 256):
+        return colour
+    _, example, inverse = np.unique(_packed(wanted), return_index=True, return_inverse=True)
+    wanted, channels = wanted[example], colour.shape[2]
+    # Alpha must not change, so it outweighs any difference in colour.
+    weights = np.where(np.arange(wanted.shape[1]) < channels, 1, 2.0**36)
+    parts = np.array_split(wanted.astype(np.float64), 1 + len(wanted) * len(choices) // PAIRS_AT_ONCE)
+    nearest = choices[np.concatenate([((p[:, None] - choices) ** 2 @ weights).argmin(axis=1) for p in parts])]
+    if frame.palette is not None:
+        listed = frame.palette[np.arange(len(frame.palette)) != frame.nodata]
+        nearest = np.where(np.isin(_packed(wanted), _packed(listed))[:, None], wanted, nearest)
+    colour = colour.copy()
+    colour[changed] = nearest[inverse, :channels]
+    return colour

@@ -15,10 +15,27 @@ XMP_KEY = "XML:com.adobe.xmp"
 INCH = 0.0254
 LARGEST_TEXT = 1 << 26
 
+TEXTS = {b"tEXt", b"zTXt", b"iTXt"}
+ANIMATION = {b"acTL", b"fcTL", b"fdAT"}
+BEFORE_PALETTE = {b"cHRM", b"gAMA", b"iCCP", b"sBIT", b"sRGB", b"cICP", b"mDCV", b"cLLI"}
+TIED_TO_COLOUR_TYPE = {b"PLTE", b"sBIT", b"bKGD", b"hIST"}
+STILL_VALID = BEFORE_PALETTE | TIED_TO_COLOUR_TYPE | {b"sPLT", b"tIME", b"sCAL", b"pCAL", b"sTER"}
+REBUILT = {b"acTL", b"tRNS", b"iDOT"}
+"""Written afresh, or (Apple's iDOT) only an index into the old compressed data."""
+
 
 class Chunk(NamedTuple):
     kind: bytes
     data: bytes
+
+    @property
+    def name(self) -> str:
+        return self.kind.decode("ascii", "replace")
+
+    @property
+    def may_be_copied(self) -> bool:
+        """A lower-case last letter marks an unknown chunk as true of the picture even after an edit."""
+        return self.kind in STILL_VALID or self.kind[3:].islower()
 
     def encoded(self) -> bytes:
         check = zlib.crc32(self.data, zlib.crc32(self.kind))
@@ -35,7 +52,8 @@ class PngDetails(NamedTuple):
     """Whether the first frame is a still that the animation leaves out."""
 
 
-def read_chunks(file: IO[bytes]) -> Iterator[Chunk]:
+def read_chunks(file: IO[bytes], damaged: list[str]) -> Iterator[Chunk]:
+    """`damaged` takes the names of the chunks that are dropped for a wrong checksum, as viewers drop them."""
     size = file.seek(0, 2)
     file.seek(len(SIGNATURE))
     while True:
@@ -47,9 +65,12 @@ def read_chunks(file: IO[bytes]) -> Iterator[Chunk]:
         intact = zlib.crc32(chunk.data, zlib.crc32(chunk.kind)) == int.from_bytes(file.read(4))
         if chunk.kind == b"IEND":
             return
-        if not intact:
-            raise ValueError(f"wrong checksum in chunk {chunk.kind.decode('ascii', 'replace')}")
-        yield chunk
+        if intact or chunk.kind in TEXTS:
+            yield chunk
+        elif chunk.kind[:1].islower() and chunk.kind.isalpha() and chunk.kind not in ANIMATION:
+            damaged.append(chunk.name)
+        else:
+            raise ValueError(f"wrong checksum in chunk {chunk.name}")
 
 
 def _inflate(data: bytes) -> bytes:
@@ -80,7 +101,7 @@ def metadata_of(chunks: list[Chunk]) -> Metadata:
                 found["dpi"] = tuple(dots * INCH for dots in struct.unpack(">II", data[:8]))
             elif kind == b"acTL":
                 found["plays"] = int.from_bytes(data[4:8])
-            elif kind in (b"tEXt", b"zTXt", b"iTXt"):
+            elif kind in TEXTS:
                 text[name.decode("latin-1")] = _text(kind, rest)
     xmp = text.pop(XMP_KEY, "").encode() or None
     return Metadata(text=text, xmp=xmp, **found)

@@ -7,27 +7,29 @@ here, because decoders apply them in ways that cannot be undone.
 import struct
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import IO
+from typing import Any
 
 import imagecodecs
 import numpy as np
 
 from denoise_cli.arrays import Array
 from denoise_cli.files import png_chunks as png
-from denoise_cli.files.frame import Decoded, Frame, check_size, split_alpha
+from denoise_cli.files.codec import Decoded, Source
+from denoise_cli.files.frame import Frame, split_alpha
 from denoise_cli.files.palette import without_needless_colour
 from denoise_cli.files.png_chunks import Chunk
 
 KEEP, REVERT = 0, 2
 
 
-def read(file: IO[bytes], max_pixels: int) -> Decoded:
-    chunks = png.read_chunks(file)
+def read(source: Source) -> Decoded:
+    damaged: list[str] = []
+    chunks = png.read_chunks(source.file, damaged)
     first = next(chunks)
     if first.kind != b"IHDR":
         raise ValueError("it has no header")
     width, height, depth, colour_type, *_ = png.HEADER.unpack(first.data)
-    check_size(width, height, max_pixels)
+    source.check_size(width, height)
 
     before: list[Chunk] = []
     after: list[Chunk] = []
@@ -48,9 +50,21 @@ def read(file: IO[bytes], max_pixels: int) -> Decoded:
 
     details = png.PngDetails(colour_type, depth, before, after, hidden_first=pictures[0][0] is None)
     still = Frame(np.empty(0), metadata=png.metadata_of(before + after), native=details)
-    if len(pictures) == 1:
-        return Decoded(1, (_decode(first.data, data, still, details) for _, data in pictures))
-    return Decoded(len(pictures), _animation(first.data, pictures, still, details))
+    frames: Iterator[Frame] = (_decode(first.data, data, still, details) for _, data in pictures)
+    if len(pictures) > 1:
+        frames = _animation(first.data, pictures, still, details)
+    kinds = {chunk.kind for chunk in before + after}
+    stale = {c.name for c in before + after if not c.may_be_copied and c.kind not in png.REBUILT}
+    left_out = [f"its {name} chunk, which holds only for the old pixels" for name in sorted(stale)]
+    left_out += [f"its {name} chunk, whose checksum is wrong" for name in damaged]
+    own_colours = b"cICP" in kinds or (b"cHRM" in kinds and not kinds & {b"sRGB", b"iCCP"})
+    return Decoded(
+        len(pictures),
+        frames,
+        left_out=tuple(left_out),
+        own_format_only=("colour space",) * own_colours,
+        trailer=source.rest_from(source.file.tell()),
+    )
 
 
 def _decode(header: bytes, data: list[bytes], blank: Frame, details: png.PngDetails) -> Frame:
@@ -74,8 +88,9 @@ def _decode(header: bytes, data: list[bytes], blank: Frame, details: png.PngDeta
             opacity = np.frombuffer(transparency.ljust(len(palette), b"\xff"), np.uint8)[: len(palette)]
             palette = np.column_stack([palette, opacity])
         palette = without_needless_colour(palette)
-        colour, alpha = split_alpha(palette[samples[..., 0] // (255 // top)])
-        return replace(blank, colour=colour, alpha=alpha, palette=palette)
+        indices = samples[..., 0] // (255 // top)
+        colour, alpha = split_alpha(palette[indices])
+        return replace(blank, colour=colour, alpha=alpha, palette=palette, indices=indices)
 
     colour, alpha = split_alpha(samples)
     key = None
@@ -91,9 +106,12 @@ def _animation(
     """Whole frames, as a viewer shows them."""
     full_width, full_height = struct.unpack(">II", header[:8])
     canvas = None
+    # Frames that each replace the whole picture need no composing, and so keep their palette.
+    stand_alone = all(c is None or (c[4:12] == header[:8] and not c[-1]) for c, _ in pictures)
+    unindexed: dict[str, Any] = {} if stand_alone else {"palette": None, "indices": None}
     for control, data in pictures:
         if control is None:
-            yield replace(_decode(header, data, blank, details).with_key_as_alpha(), palette=None)
+            yield replace(_decode(header, data, blank, details).with_key_as_alpha(), **unindexed)
             continue
         _, width, height, left, top, ticks, per_second, dispose, blend = png.FRAME_CONTROL.unpack(control)
         if left + width > full_width or top + height > full_height:
@@ -108,9 +126,8 @@ def _animation(
         previous = region.copy()
         region[:] = _over(pixels, previous) if blend and part.alpha is not None else pixels
         colour, alpha = split_alpha(canvas.copy())
-        yield replace(
-            part, colour=colour, alpha=alpha, palette=None, milliseconds=1000 * ticks / (per_second or 100)
-        )
+        milliseconds = 1000 * ticks / (per_second or 100)
+        yield replace(part, colour=colour, alpha=alpha, milliseconds=milliseconds, **unindexed)
         if dispose != KEEP:
             region[:] = previous if dispose == REVERT else 0
 

@@ -3,16 +3,17 @@
 import struct
 import zlib
 from collections.abc import Iterator
-from typing import IO
 
 import numpy as np
 
 from denoise_cli.arrays import Array
 from denoise_cli.errors import DenoiseError
 from denoise_cli.files import png_chunks as png
+from denoise_cli.files.codec import Destination
 from denoise_cli.files.frame import Frame, shrink
 from denoise_cli.files.palette import as_rgb, index_colours
 from denoise_cli.files.png_chunks import Chunk
+from denoise_cli.notices import Notice
 from denoise_cli.threads import ordered_map
 
 COLOUR_TYPES = {1: png.GREY, 2: png.GREY_ALPHA, 3: png.RGB, 4: png.RGBA}
@@ -20,20 +21,18 @@ LOW_DEPTHS = {1: 1, 3: 2, 15: 4}
 BAND_BYTES = 1 << 19
 COMPRESSION_LEVEL = 6
 
-BEFORE_PALETTE = {b"cHRM", b"gAMA", b"iCCP", b"sBIT", b"sRGB", b"cICP", b"mDCV", b"cLLI"}
-TIED_TO_COLOUR_TYPE = {b"PLTE", b"sBIT", b"bKGD", b"hIST"}
-STILL_VALID = BEFORE_PALETTE | TIED_TO_COLOUR_TYPE | {b"sPLT", b"tIME", b"sCAL", b"pCAL", b"sTER"}
-
 
 class PngEncoder:
-    def __init__(self, file: IO[bytes], length: int, jobs: int | None) -> None:
-        self._file, self._length, self._jobs = file, length, jobs
+    def __init__(self, to: Destination) -> None:
+        self._file, self._length, self._jobs = to.file, to.length, to.jobs
         self._header, self._after, self._hidden_first = b"", list[Chunk](), False
         self._frames = self._sequence = 0
 
     def add(self, frame: Frame) -> None:
-        frame = frame.upright()
-        samples, colour_type, depth, palette = _stored_form(frame, may_index=self._length == 1)
+        frame = frame.as_shown()
+        # An animation has one palette for all its frames, so only its own will do.
+        may_index = self._length == 1 or isinstance(frame.native, png.PngDetails)
+        samples, colour_type, depth, palette = _stored_form(frame, may_index)
         height, width, _ = samples.shape
         header = png.HEADER.pack(width, height, depth, colour_type, 0, 0, 0)
         if not self._frames:
@@ -52,8 +51,9 @@ class PngEncoder:
             )
         self._frames += 1
 
-    def finish(self) -> None:
+    def finish(self) -> list[Notice]:
         self._write(*self._after, Chunk(b"IEND", b""))
+        return []
 
     def _next(self) -> int:
         self._sequence += 1
@@ -81,7 +81,7 @@ class PngEncoder:
         self._header = header
         self._file.write(png.SIGNATURE)
         in_order = sorted(
-            tables + before, key=lambda chunk: (chunk.kind not in BEFORE_PALETTE, chunk.kind != b"PLTE")
+            tables + before, key=lambda chunk: (chunk.kind not in png.BEFORE_PALETTE, chunk.kind != b"PLTE")
         )
         self._write(Chunk(b"IHDR", header), *in_order)
 
@@ -92,7 +92,7 @@ def _stored_form(frame: Frame, may_index: bool) -> tuple[Array, int, int, Array 
     if may_index and frame.palette is not None and pixels.dtype == np.uint8:
         least = frame.native.depth if isinstance(frame.native, png.PngDetails) else 8
         for depth in (depth for depth in (1, 2, 4, 8) if depth >= least):
-            if indexed := index_colours(pixels, frame.palette, 2**depth):
+            if indexed := index_colours(frame, 2**depth, pixels):
                 return indexed[0][..., None], png.PALETTE, depth, as_rgb(indexed[1])
     if frame.top and frame.top in LOW_DEPTHS and pixels.shape[2] == 1:
         return shrink(pixels, frame.top), png.GREY, LOW_DEPTHS[frame.top], None
@@ -113,9 +113,9 @@ def _tables(frame: Frame, depth: int, palette: Array | None) -> list[Chunk]:
 
 
 def _carried(chunks: list[Chunk], old: png.PngDetails, colour_type: int, tables: list[Chunk]) -> list[Chunk]:
-    """The input's chunks that still hold. A lower-case last letter marks an unknown one as safe to copy."""
-    kept = [chunk for chunk in chunks if chunk.kind in STILL_VALID or chunk.kind[3:].islower()]
-    stale = set() if colour_type == old.colour_type else set(TIED_TO_COLOUR_TYPE)
+    """The input's chunks that still hold."""
+    kept = [chunk for chunk in chunks if chunk.may_be_copied]
+    stale = set() if colour_type == old.colour_type else set(png.TIED_TO_COLOUR_TYPE)
     if colour_type == png.PALETTE:
         stale |= {b"PLTE"} if tables[0] in old.before else {b"PLTE", b"hIST"}
     return [chunk for chunk in kept if chunk.kind not in stale]

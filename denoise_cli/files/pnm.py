@@ -7,16 +7,14 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from denoise_cli.arrays import Array
-from denoise_cli.files.frame import Decoded, Frame, Metadata, check_size, shrink, stretch
+from denoise_cli.files.codec import Decoded, Destination, Source
+from denoise_cli.files.frame import Frame, Metadata, shrink, stretch
+from denoise_cli.notices import Notice
 
 _NUMBER = rb"(?:\s|#[^\r\n]*+)++(\d{1,10})"
 HEADER = re.compile(rb"\s*P(?:([14])%s%s|([2356])%s%s%s)(?:#[^\r\n]*+)?\s" % ((_NUMBER,) * 5))
 COMMENT = re.compile(rb"#([^\r\n]*)")
 LONGEST_HEADER = 1 << 16
-
-
-class PnmDetails(NamedTuple):
-    maximum: int
 
 
 class _Picture(NamedTuple):
@@ -28,9 +26,9 @@ class _Picture(NamedTuple):
     comment: str
 
 
-def read(file: IO[bytes], max_pixels: int) -> Decoded:
+def read(source: Source) -> Decoded:
     """A binary file may hold several pictures, one after another."""
-    pictures: list[_Picture] = []
+    file, pictures = source.file, list[_Picture]()
     end, at = file.seek(0, 2), 0
     while at < end:
         file.seek(at)
@@ -40,7 +38,7 @@ def read(file: IO[bytes], max_pixels: int) -> Decoded:
                 raise ValueError("its header is malformed")
             break
         kind, width, height, maximum = (*(int(number) for number in header.groups() if number), 1)[:4]
-        check_size(width, height, max_pixels)
+        source.check_size(width, height)
         if not 0 < maximum < 2**16:
             raise ValueError(f"its maximum value is {maximum}")
         channels, start = 3 if kind in (3, 6) else 1, at + header.end()
@@ -50,7 +48,7 @@ def read(file: IO[bytes], max_pixels: int) -> Decoded:
             raise ValueError("it is cut short")
         comment = b"\n".join(line.strip() for line in COMMENT.findall(header[0])).decode("utf-8", "replace")
         pictures.append(_Picture(kind, (height, width, channels), maximum, start, size, comment))
-    return Decoded(len(pictures), _frames(file, pictures))
+    return Decoded(len(pictures), _frames(file, pictures), trailer=source.rest_from(at))
 
 
 def _frames(file: IO[bytes], pictures: list[_Picture]) -> Iterator[Frame]:
@@ -63,7 +61,8 @@ def _frames(file: IO[bytes], pictures: list[_Picture]) -> Iterator[Frame]:
         top = picture.maximum if picture.maximum < 255 else None
         colour = stretch(values ^ (picture.kind in (1, 4)), top) if top else values
         metadata = Metadata(text={"Comment": picture.comment} if picture.comment else {})
-        yield Frame(colour, top=top, metadata=metadata, native=PnmDetails(picture.maximum))
+        ceiling = picture.maximum if 255 < picture.maximum < 2**16 - 1 else None
+        yield Frame(colour, top=top, ceiling=ceiling, metadata=metadata)
 
 
 def _values(data: bytes, picture: _Picture) -> Array:
@@ -78,16 +77,14 @@ def _values(data: bytes, picture: _Picture) -> Array:
 
 
 class PnmEncoder:
-    def __init__(self, file: IO[bytes]) -> None:
-        self._file = file
+    def __init__(self, to: Destination) -> None:
+        self._file = to.file
 
     def add(self, frame: Frame) -> None:
-        colour = frame.upright().colour
+        colour = frame.as_shown().colour
         height, width, channels = colour.shape
-        maximum = frame.top or np.iinfo(colour.dtype).max
-        if isinstance(frame.native, PnmDetails):
-            maximum = frame.native.maximum
-        values = shrink(colour, maximum) if maximum < 255 else np.minimum(colour, maximum)
+        maximum = frame.top or frame.ceiling or np.iinfo(colour.dtype).max
+        values = shrink(colour, maximum) if maximum < 255 else colour
         comments = "".join(f"# {line}\n" for line in frame.metadata.text.get("Comment", "").splitlines())
         if maximum == 1 and channels == 1:
             header, data = f"P4\n{comments}{width} {height}\n", np.packbits(values[..., 0] == 0, axis=1)
@@ -96,5 +93,5 @@ class PnmEncoder:
             data = values.astype(values.dtype.newbyteorder(">"))
         self._file.write(header.encode() + data.tobytes())
 
-    def finish(self) -> None:
-        """Pictures simply follow one another."""
+    def finish(self) -> list[Notice]:
+        return []

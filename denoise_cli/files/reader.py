@@ -6,13 +6,16 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
 from typing import IO
 
 from denoise_cli.errors import DenoiseError, FileError
-from denoise_cli.files.atomic import STANDARD_STREAM, blamed_on
+from denoise_cli.files import camera_raw
+from denoise_cli.files.atomic import STANDARD_STREAM, blamed_on, is_pipe
+from denoise_cli.files.codec import Decoded, Source
 from denoise_cli.files.formats import HEAD_BYTES, format_of_content
-from denoise_cli.files.frame import Decoded, Frame
+from denoise_cli.files.frame import Frame
 
 # Decoders log what they then raise, or what does not matter; either would be a second line.
 for _library in ("imagecodecs", "tifffile", "PIL"):
@@ -33,7 +36,8 @@ class ImageReader:
         except BaseException:
             self._file.close()
             raise
-        self.length, _, self.lossy, self.left_out = self._unread
+        self.about = self._unread._replace(frames=iter(()))
+        self.length, self.lossy = self.about.length, self.about.lossy
 
     def __enter__(self) -> "ImageReader":
         return self
@@ -56,23 +60,17 @@ class ImageReader:
             head = self._file.read(HEAD_BYTES)
         if not head:
             raise FileError(self.path, "the file is empty")
+        if camera_raw.SIGNATURE.match(head):
+            raise FileError(self.path, camera_raw.REFUSAL)
         if (name := format_of_content(head)) is None:
             raise FileError(self.path, "not a PNG, TIFF, BMP, PNM, WebP, JPEG or GIF image")
         return name
 
     def _decode(self) -> Decoded:
         self._file.seek(0)
-        if self.format == "png":
-            from denoise_cli.files.png_read import read
-        elif self.format == "tiff":
-            from denoise_cli.files.tiff_read import read
-        elif self.format == "pnm":
-            from denoise_cli.files.pnm import read
-        else:
-            from denoise_cli.files import pillow_read
-
-            return pillow_read.read(self._file, self._max_pixels, self.format)
-        return read(self._file, self._max_pixels)
+        module = import_module(f"denoise_cli.files.{self.format}{'_read' * (self.format in ('png', 'tiff'))}")
+        decoded: Decoded = module.read(Source(self._file, self.path, self._max_pixels))
+        return decoded
 
     @contextmanager
     def _decoding(self) -> Iterator[None]:
@@ -93,4 +91,4 @@ class ImageReader:
 def _open(path: Path) -> IO[bytes]:
     if path == STANDARD_STREAM:
         return io.BytesIO(sys.stdin.buffer.read())
-    return io.BytesIO(path.read_bytes()) if path.is_fifo() else path.open("rb")
+    return io.BytesIO(path.read_bytes()) if is_pipe(path) else path.open("rb")

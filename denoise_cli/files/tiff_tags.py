@@ -5,12 +5,14 @@ import warnings
 from contextlib import suppress
 from typing import IO, Any, NamedTuple
 
+import numpy as np
 import tifffile
 
+from denoise_cli.arrays import Array
 from denoise_cli.files.frame import Metadata
 
 DESCRIPTION, ORIENTATION, SOFTWARE, XMP, ICC = 270, 274, 305, 700, 34675
-X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT = 282, 283, 296
+X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT, COLOUR_MAP = 282, 283, 296, 320
 EXIF, GPS, INTEROPERABILITY = 34665, 34853, 40965
 TEXT_TAGS = {
     "Description": DESCRIPTION,
@@ -25,8 +27,8 @@ EXIF_TAGS = {DESCRIPTION, 271, 272, ORIENTATION, SOFTWARE, 306, 315, 33432}
 # Tags that describe how the samples are stored, or that point elsewhere in the old file.
 STORAGE_TAGS = {
     *(254, 255, 256, 257, 258, 259, 262, 266, 273, 277, 278, 279, 282, 283, 284, 288, 289, 292, 293, 296),
-    *(317, 320, 322, 323, 324, 325, 330, 338, 339, 347, 400, *range(512, 522), 529, 530, 531, 532),
-    *(32997, 32998, 34412, EXIF, GPS, INTEROPERABILITY),
+    *(317, 322, 323, 324, 325, 330, 338, 339, 347, 400, *range(512, 522), 529, 530, 531, 532),
+    *(32997, 32998, 34412, 50674, EXIF, GPS, INTEROPERABILITY),
 }
 BYTE, ASCII, SHORT, LONG, UNDEFINED = 1, 2, 3, 4, 7
 POINTER_TYPES = (13, 18)
@@ -35,13 +37,23 @@ Tag = tuple[int, int, int | None, Any, bool]
 """As tifffile takes it: code, type, count, value, and whether only the first page of a run has it."""
 
 
+class Slot(NamedTuple):
+    """Where in the input a frame's uncompressed samples lie."""
+
+    file: IO[bytes]
+    offset: int
+    stored_type: np.dtype[np.generic]
+
+
 class TiffDetails(NamedTuple):
     settings: dict[str, Any]
     """Arguments for tifffile's write."""
     tags: list[Tag]
     byte_order: str
     big: bool
-    image_j: bool
+    masks: tuple[tuple[Array, "TiffDetails"], ...] = ()
+    """The validity masks whose pages follow this one."""
+    slot: Slot | None = None
 
 
 def copied_tags(page: tifffile.TiffPage) -> list[Tag]:
@@ -88,7 +100,10 @@ def _exif_block(file: IO[bytes], offset: int) -> bytes | None:
             entries = TiffImagePlugin.ImageFileDirectory_v2(header, group=group)
             file.seek(at)
             entries.load(file)
-            return {code: entries[code] for code in entries if code != INTEROPERABILITY}
+            found = {code: entries[code] for code in entries}
+            if group == EXIF and INTEROPERABILITY in found:
+                found[INTEROPERABILITY] = directory(found[INTEROPERABILITY], INTEROPERABILITY)
+            return found
 
         block = Image.Exif()
         for code, value in directory(offset).items():
@@ -109,6 +124,8 @@ def parsed_exif(block: bytes | None) -> tuple[dict[int, Any], dict[int, dict[int
             exif = Image.Exif()
             exif.load(block)
             directories = {code: dict(exif.get_ifd(code)) for code in (EXIF, GPS) if code in exif}
+            if INTEROPERABILITY in directories.get(EXIF, ()):
+                directories[EXIF][INTEROPERABILITY] = dict(exif.get_ifd(INTEROPERABILITY))
             return {code: exif[code] for code in EXIF_TAGS if code in exif}, directories
     return {}, {}
 
@@ -152,8 +169,9 @@ def append_directories(file: IO[bytes], directories: dict[int, dict[int, dict[in
         }
     for (number, code), tag in places.items():
         entries = TiffImagePlugin.ImageFileDirectory_v2(header if big else header[:8], group=code)
+        # Pillow nests a directory correctly only in a classic TIFF.
         entries.update(
-            {key: value for key, value in directories[number][code].items() if key != INTEROPERABILITY}
+            {k: v for k, v in directories[number][code].items() if not (big and k == INTEROPERABILITY)}
         )
         end = file.seek(0, 2)
         start = end + end % 2

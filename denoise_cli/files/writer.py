@@ -2,12 +2,16 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import NamedTuple
 
 from denoise_cli.errors import DenoiseError, FileError
 from denoise_cli.files.atomic import AtomicFile, blamed_on
-from denoise_cli.files.frame import Encoder, Frame
+from denoise_cli.files.codec import Destination, Encoder
+from denoise_cli.files.formats import Run
+from denoise_cli.files.frame import Frame
+from denoise_cli.notices import Kind, Notice
 
 
 class Capacity(NamedTuple):
@@ -23,7 +27,7 @@ METADATA_NAMES = {"icc": "ICC profile", "exif": "EXIF data", "xmp": "XMP data", 
 CAPACITIES = {
     "png": Capacity(("uint8", "uint16"), alpha=True, frames=True, metadata=tuple(METADATA_NAMES)),
     "pnm": Capacity(("uint8", "uint16"), alpha=False, frames=True, metadata=()),
-    "bmp": Capacity(("uint8",), alpha=False, frames=False, metadata=()),
+    "bmp": Capacity(("uint8",), alpha=True, frames=False, metadata=()),
     "gif": Capacity(("uint8",), alpha=True, frames=True, metadata=(), longest_side=65535),
     "webp": Capacity(
         ("uint8",), alpha=True, frames=True, metadata=("icc", "exif", "xmp"), longest_side=16383
@@ -50,15 +54,26 @@ def _beyond(name: str, frame: Frame, length: int) -> str | None:
     return f"{width}x{height} pixels" if max(height, width) > can.longest_side else None
 
 
+def _changed_looks(name: str, frame: Frame) -> Iterator[str]:
+    """How the frame's values or their meaning change in a format that is not its own."""
+    label = name.upper()
+    if frame.ceiling and name != "pnm":
+        yield f"it will look dark: {label} keeps its values, but cannot say that {frame.ceiling} is white"
+    if frame.alpha is not None and frame.alpha_kind == "premultiplied":
+        yield f"{label} has no premultiplied alpha, so its colours were divided by alpha; .tif keeps them"
+    if frame.alpha is not None and frame.alpha_kind == "other":
+        yield f"{label} will show its extra channel as transparency; .tif keeps its meaning"
+
+
 class ImageWriter(AtomicFile):
     """`check` each frame before the work on it, `add` it after, then `finish` and `commit`."""
 
-    def __init__(self, path: Path, name: str, length: int = 1, jobs: int | None = None) -> None:
+    def __init__(self, path: Path, name: str, length: int, jobs: int | None, run: Run) -> None:
         super().__init__(path)
         self.format, self._length = name, length
-        self._encoder = _encoder(self.file, name, length, jobs)
+        self._encoder = _encoder(name, Destination(self.file, path, length, jobs, run))
 
-    def check(self, frame: Frame) -> list[str]:
+    def check(self, frame: Frame, source_format: str = "") -> list[Notice]:
         """Refuse a frame that does not fit, and return warnings about one that does."""
         name = self.format.upper()
         if beyond := _beyond(self.format, frame, self._length):
@@ -68,20 +83,23 @@ class ImageWriter(AtomicFile):
         lost = [
             label for key, label in METADATA_NAMES.items() if key not in held and getattr(frame.metadata, key)
         ]
-        warnings = [f"{name} has no place for its {' and '.join(lost)}; .png has"] if lost else []
-        if self.format == "jpeg":
-            warnings.append("JPEG output changes every pixel, not only the noisy ones; .png keeps them")
-        return warnings
+        texts = [f"{name} has no place for its {' and '.join(lost)}; .png has"] if lost else []
+        if self.format != source_format:
+            texts += _changed_looks(self.format, frame)
+        return [Notice(Kind.LOSS, text) for text in texts]
 
     def add(self, frame: Frame) -> None:
         self.check(frame)
         with self._encoding():
             self._encoder.add(frame)
 
-    def finish(self) -> None:
+    def finish(self, trailer: bytes = b"") -> list[Notice]:
         with self._encoding():
-            self._encoder.finish()
+            notices = self._encoder.finish()
+            self.file.seek(0, 2)
+            self.file.write(trailer)
             self.file.flush()
+        return notices
 
     @contextmanager
     def _encoding(self) -> Iterator[None]:
@@ -98,19 +116,7 @@ class ImageWriter(AtomicFile):
             ) from error
 
 
-def _encoder(file: IO[bytes], name: str, length: int, jobs: int | None) -> Encoder:
-    if name == "png":
-        from denoise_cli.files.png_write import PngEncoder
-
-        return PngEncoder(file, length, jobs)
-    if name == "tiff":
-        from denoise_cli.files.tiff_write import TiffEncoder
-
-        return TiffEncoder(file, length, jobs)
-    if name == "pnm":
-        from denoise_cli.files.pnm import PnmEncoder
-
-        return PnmEncoder(file)
-    from denoise_cli.files.pillow_write import PillowEncoder
-
-    return PillowEncoder(file, name)
+def _encoder(name: str, to: Destination) -> Encoder:
+    module = import_module(f"denoise_cli.files.{name}{'_write' * (name in ('png', 'tiff'))}")
+    encoder: Encoder = getattr(module, f"{name.capitalize()}Encoder")(to)
+    return encoder

@@ -29,10 +29,12 @@ class AddNoise:
             for number, (frame, _) in enumerate(files.steps(), start=1):
                 salt_ratio = 1 - options.salt_ratio if frame.inverted else options.salt_ratio
                 noisy = corrupt(frame.colour, replace(options, salt_ratio=salt_ratio), random)
-                stored = files.add_output(frame, noisy).colour
+                if frame.protected is not None:
+                    np.copyto(noisy, frame.colour, where=frame.protected)
+                stored = files.add_output(frame, noisy, is_repair=False).colour
                 mask = (stored != frame.colour) & (stored == stored)
                 files.add_mask(mask)
                 changed, samples = changed + int(np.count_nonzero(mask)), samples + mask.size
                 progress(number / files.source.length)
             files.report.facts = {"noisy": changed, "density": changed / samples, "seed": self.seed}
-            return files.commit()
+            return files.commit(changed=bool(changed))

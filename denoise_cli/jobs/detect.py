@@ -10,6 +10,7 @@ from denoise_cli.detection.advice import other_noise
 from denoise_cli.files.frame import Frame
 from denoise_cli.jobs.job import Item, Progress, Report
 from denoise_cli.jobs.open_files import OpenFiles
+from denoise_cli.notices import Kind, Notice
 from denoise_cli.options import Detection
 
 LITTLE_NOISE = 0.02
@@ -22,24 +23,26 @@ SMEARED = "JPEG compression has smeared its impulses; try --noise random"
 
 
 def frame_mask(frame: Frame, options: Detection, threads: int, given: Array | None = None) -> Array:
-    """Detected or given, and never at a pixel that a colour key makes transparent."""
+    """Detected or given, and never at a protected sample. With a palette, a pixel is right or wrong whole."""
     if given is not None:
         mask = pipeline.fitted_mask(given, frame.colour)
     else:
         if frame.inverted and options.only:
             options = replace(options, only="pepper" if options.only == "salt" else "salt")
-        mask = pipeline.detect(frame.colour, options, threads)
-    return mask if (keyed := frame.keyed) is None else mask & ~keyed
+        mask = pipeline.detect(frame.colour, options, threads, frame.protected)
+    if frame.indices is not None:
+        mask = np.repeat(mask.any(axis=2, keepdims=True), mask.shape[2], axis=2)
+    return mask if frame.protected is None else mask & ~frame.protected
 
 
 def worth_a_second_look(options: Detection, mask: Array, lossy: bool) -> bool:
-    plain = options.noise == "salt-pepper" and not (options.only or options.bayer)
+    plain = options.noise in ("auto", "salt-pepper") and not (options.only or options.bayer)
     return plain and (lossy or int(np.count_nonzero(mask)) < LITTLE_NOISE * mask.size)
 
 
-def advice(image: Array, lossy: bool) -> list[str]:
+def advice(image: Array, lossy: bool) -> list[Notice]:
     noise = other_noise(image, smeared=lossy)
-    return [] if noise is None else [SMEARED if lossy else ADVICE[noise]]
+    return [] if noise is None else [Notice(Kind.ADVICE, SMEARED if lossy else ADVICE[noise])]
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from denoise_cli.errors import DenoiseError, FileError
+from denoise_cli.files.formats import Run
+from denoise_cli.notices import Notice
 
 if TYPE_CHECKING:
     from denoise_cli.history import Iteration
@@ -29,6 +31,7 @@ class Item:
     reads: dict[str, Path] = field(default_factory=dict)
     fault: str | None = None
     """Why it cannot be run, if that is known beforehand."""
+    run: Run = field(default_factory=Run)
 
     def absolute(self) -> Item:
         writes = {key: Target(path.absolute(), name) for key, (path, name) in self.writes.items()}
@@ -40,13 +43,15 @@ class Item:
 class Report:
     facts: dict[str, Any] = field(default_factory=dict)
     """The keys of the JSON line."""
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
     histories: list[tuple[Iteration, ...]] = field(default_factory=list)
     """One for each frame."""
     error: str | None = None
+    written: bool = True
+    """False if the main output was left as it was."""
 
-    def warn(self, *warnings: str) -> None:
-        self.warnings += [warning for warning in warnings if warning not in self.warnings]
+    def warn(self, *warnings: Notice) -> None:
+        self.warnings += [warning for warning in dict.fromkeys(warnings) if warning not in self.warnings]
 
 
 Progress = Callable[[float], None]

@@ -11,12 +11,13 @@ from denoise_cli.arrays import Array
 from denoise_cli.errors import DenoiseError, FileError
 from denoise_cli.files.atomic import AtomicFile
 from denoise_cli.files.frame import Frame
-from denoise_cli.files.palette import snap_to_kept_colours
+from denoise_cli.files.palette import snapped
 from denoise_cli.files.reader import ImageReader
 from denoise_cli.files.writer import ImageWriter
 from denoise_cli.jobs.job import Item, Report
 from denoise_cli.levels import Range, nominal_range, observed_range
 from denoise_cli.metrics import require_same_shape
+from denoise_cli.notices import Kind, Notice
 
 MASKS = ("mask", "truth")
 
@@ -47,17 +48,31 @@ class OpenFiles(ExitStack):
                     # A piped input's format is known only now.
                     name = name or ("tiff" if self.source.format == "tiff" else "png")
                     length = 1 if key == "preview" else self.source.length
-                    writer = self.images[key] = ImageWriter(path, name, length, threads)
+                    writer = self.images[key] = ImageWriter(path, name, length, threads, item.run)
                     opened.enter_context(writer)
             self.push(opened.pop_all())
-        if self.source.left_out and "output" in item.writes:
-            self.report.warn(f"left out: {self.source.left_out}")
+        self._in_place = item.run.in_place
+        self.report.warn(*(Notice(Kind.INPUT, text) for text in self.source.about.doubts))
+        if "output" in self.images:
+            self.report.warn(*(Notice(Kind.LOSS, text) for text in self._losses()))
+
+    def _losses(self) -> Iterator[str]:
+        about, name = self.source.about, self.images["output"].format
+        if about.left_out:
+            yield f"left out: {'; '.join(about.left_out)}"
+        unplaced = [
+            *about.own_format_only,
+            *[f"{len(about.trailer):,} bytes of trailing data"] * bool(about.trailer),
+        ]
+        if unplaced and name != self.source.format:
+            own = self.source.format.upper()
+            yield f"left out of the {name.upper()}: its {', '.join(unplaced)}; {own} output keeps that"
 
     def steps(self) -> Iterator[Step]:
         others = {key: self._frames_beside(key) for key in self.others}
         for frame in self.source:
             if "output" in self.images:
-                self.report.warn(*self.images["output"].check(frame))
+                self.report.warn(*self.images["output"].check(frame, self.source.format))
             yield Step(
                 frame, {key: _fitted(key, self.others[key].path, next(others[key]), frame) for key in others}
             )
@@ -73,11 +88,15 @@ class OpenFiles(ExitStack):
                 reader.path, f"it has {reader.length} frames but the image has {self.source.length}"
             )
 
-    def add_output(self, frame: Frame, colour: Array) -> Frame:
-        """Write the frame with new values, and return it as it was stored."""
+    def add_output(self, frame: Frame, colour: Array, *, is_repair: bool) -> Frame:
+        """Write the frame with new values, and return it as it was stored.
+
+        A repair keeps to the palette, where the output has one. Other changes may outgrow it.
+        """
         writer = self.images["output"]
-        if writer.format == "gif":
-            colour = snap_to_kept_colours(colour, (colour != frame.colour).any(axis=2))
+        indexed = frame.indices is not None and writer.format in ("png", "tiff", "bmp")
+        if writer.format == "gif" or (indexed and (is_repair or self.source.length > 1 or self._in_place)):
+            colour = snapped(frame, colour)
         stored = frame.with_colour(colour)
         writer.add(stored)
         return stored
@@ -88,16 +107,29 @@ class OpenFiles(ExitStack):
                 mask = np.asarray(mask.any(axis=2, keepdims=True))
             writer.add(Frame(mask * np.uint8(255)))
 
-    def commit(self, *, leave_output: bool = False) -> Report:
-        for writer in self.images.values():
-            writer.finish()
-        # The main output goes last: once it exists, --skip-existing may take the rest for granted.
-        for key, output in sorted(
-            {**self.tables, **self.images}.items(), key=lambda pair: pair[0] == "output"
+    def commit(self, *, changed: bool = True) -> Report:
+        """In place, a file is rewritten only if a sample has `changed`, and only if that loses nothing."""
+        report = self.report
+        for key, writer in self.images.items():
+            carries_on = key == "output" and writer.format == self.source.format
+            report.warn(*writer.finish(self.source.about.trailer if carries_on else b""))
+        outputs = {**self.tables, **self.images}
+        if self._in_place and not changed:
+            del outputs["output"]
+            report.written = False
+            report.warnings = [
+                notice for notice in report.warnings if notice.kind not in (Kind.LOSS, Kind.OUTPUT)
+            ]
+        elif self._in_place and (
+            losses := [notice.text for notice in report.warnings if notice.kind is Kind.LOSS]
         ):
-            if not (leave_output and key == "output"):
-                output.commit()
-        return self.report
+            raise DenoiseError(
+                f"not replaced, since the new file would hold less ({'; '.join(losses)}); use -o"
+            )
+        # The main output goes last: once it exists, --skip-existing may take the rest for granted.
+        for key in sorted(outputs, key=lambda key: key == "output"):
+            report.warn(*outputs[key].commit())
+        return report
 
 
 def _fitted(key: str, path: Path, other: Frame, frame: Frame) -> Array:
@@ -118,12 +150,16 @@ def _fitted(key: str, path: Path, other: Frame, frame: Frame) -> Array:
 
 
 def stack_range(reader: ImageReader) -> Range | None:
-    """The nominal range of a whole stack, since one dark frame would suggest too low a bit depth."""
-    if reader.length == 1:
+    """The nominal range of a whole file, since one dark frame or a nodata value would suggest another."""
+    if reader.length == 1 and not reader.about.has_gaps:
         return None
     seen = []
     for frame in reader:
         if frame.colour.dtype.itemsize == 1:
             return None
-        seen.append(observed_range(frame.colour))
+        if frame.protected is not None and frame.protected.all():
+            continue
+        seen.append(observed_range(frame.colour, None if frame.protected is None else ~frame.protected))
+    if not seen:
+        return None
     return nominal_range(Range(min(r.low for r in seen), max(r.high for r in seen)), frame.colour.dtype)

@@ -1,6 +1,5 @@
 """Restoring one file."""
 
-import os
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
@@ -19,6 +18,7 @@ from denoise_cli.jobs.job import Item, Progress, Report
 from denoise_cli.jobs.open_files import OpenFiles, Step, stack_range
 from denoise_cli.levels import Range, infer_range
 from denoise_cli.metrics import decibels, psnr, squared_error
+from denoise_cli.notices import Kind, Notice
 from denoise_cli.options import Detection, Restoration
 from denoise_cli.pipeline import Result
 from denoise_cli.threads import ordered_map
@@ -65,7 +65,7 @@ class Restore:
             for number, (frame, reference, result) in enumerate(
                 self._restored(files, options, threads, progress)
             ):
-                stored = files.add_output(frame, result.image).colour
+                stored = files.add_output(frame, result.image, is_repair=True).colour
                 files.add_mask(result.mask)
                 totals.add(result)
                 report.histories.append(result.history)
@@ -80,7 +80,7 @@ class Restore:
             if scale and "reference" in item.reads:
                 report.facts["psnr"] = decibels(totals.squared_error / totals.samples, scale.span)
             if not totals.facts["converged"]:
-                report.warn(f"not converged: {totals.facts['stop_reason']}")
+                report.warn(Notice(Kind.CONVERGENCE, f"not converged: {totals.facts['stop_reason']}"))
             if "log" in item.writes:
                 lines = (
                     vars(line) | {"frame": n}
@@ -90,11 +90,7 @@ class Restore:
                 files.tables["log"].write(csv_bytes(LOG_COLUMNS, lines))
             if not self.keep_history:
                 report.histories.clear()
-            # Rewriting a clean file in place could only lose something.
-            untouched = not totals.noisy and _replaces_input(item)
-            if untouched:
-                report.warnings = [warning for warning in report.warnings if "try --noise" in warning]
-            files.commit(leave_output=untouched)
+            files.commit(changed=bool(totals.noisy))
         report.facts["seconds"] = time.perf_counter() - began
         return report
 
@@ -119,6 +115,7 @@ class Restore:
                 self.detection,
                 options,
                 mask=mask,
+                protected=frame.protected,
                 reference=reference,
                 jobs=inner,
                 progress=each_tile,
@@ -141,14 +138,12 @@ class Restore:
         ):
             files.report.warn(*advice(result.image, lossy))
         if writer := files.images.get("preview"):
-            scale = pipeline.restoring_range(frame.colour, result.mask, self.detection)
+            scale = pipeline.restoring_range(
+                frame.colour,
+                pipeline.unknown_samples(frame.colour, result.mask, frame.protected),
+                self.detection,
+            )
             writer.add(Frame(_preview(frame, result, reference, scale)))
-
-
-def _replaces_input(item: Item) -> bool:
-    return item.source.is_file() and os.path.realpath(item.source) == os.path.realpath(
-        item.writes["output"].path
-    )
 
 
 def _preview(frame: Frame, result: Result, reference: Array | None, scale: Range) -> Array:

@@ -1,0 +1,31 @@
+"""Plausible values for the samples that a detector must not be swayed by."""
+
+import numpy as np
+
+from denoise_cli.arrays import Array
+from denoise_cli.filters import local_mean
+from denoise_cli.levels import cast_values
+
+SAMPLED = 1 << 16
+REACH_SIGMA = 2.0
+FAINT = 1e-3
+
+
+def with_stand_ins(image: Array, ignored: Array | None) -> Array:
+    """Each ignored sample becomes the mean of the others near it or, far from any, their overall median."""
+    if ignored is None:
+        return image
+    filled = image.copy()
+    for channel in range(image.shape[2]):
+        plane, hidden = image[..., channel], ignored[..., channel]
+        usable = ~hidden & np.isfinite(plane)
+        values = plane[usable] if usable.any() else image[~ignored & np.isfinite(image)]
+        typical = (
+            float(np.median(values[:: max(1, values.size // SAMPLED)].astype(np.float64)))
+            if values.size
+            else 0.0
+        )
+        offsets = np.where(usable, np.subtract(plane, typical, dtype=np.float64), 0).clip(-1e30, 1e30)
+        nearby = local_mean(offsets, np.maximum(usable, np.float32(FAINT)), REACH_SIGMA)
+        filled[..., channel][hidden] = cast_values(nearby[hidden].astype(np.float64) + typical, image.dtype)
+    return filled

@@ -1,0 +1,85 @@
+"""BMP. Pillow does all but alpha on output, and colour profiles."""
+
+import struct
+from dataclasses import replace
+
+import numpy as np
+from PIL import Image
+
+from denoise_cli.files import pillow
+from denoise_cli.files.codec import Decoded, Destination, Source
+from denoise_cli.files.frame import Frame
+from denoise_cli.files.palette import as_rgb, index_colours
+from denoise_cli.notices import Notice
+
+FILE_HEADER, V4_HEADER, V5_HEADER, BIT_FIELDS = 14, 108, 124, 3
+DOTS_PER_METRE = 39.3701
+CALIBRATED, LINKED, EMBEDDED, SRGB = bytes(4), b"KNIL", b"DEBM", b"BGRs"
+
+
+def read(source: Source) -> Decoded:
+    head = source.file.read(FILE_HEADER + V5_HEADER)
+    size, start, header = struct.unpack_from("<I4xII", head, 2)
+    space, icc = head[70:74] if header >= V4_HEADER else SRGB, None
+    if header == V5_HEADER and space == EMBEDDED:
+        offset, length = struct.unpack_from("<II", head, 126)
+        source.file.seek(FILE_HEADER + offset)
+        icc = source.file.read(min(length, size))
+    own_colours = space == LINKED or (space == CALIBRATED and any(head[74:122]))
+    image = pillow.opened(source, "BMP")
+    # The size that the header states is often wrong, so it must at least cover the pixels.
+    bits = int.from_bytes(head[24:26] if header == 12 else head[28:30], "little")
+    covers_pixels = size >= start + (image.width * bits + 31) // 32 * 4 * image.height
+    packed = image.info["compression"] in (1, 2) and size > start
+    trailer = source.rest_from(size) if covers_pixels or packed else b""
+    frames = (pillow.frame_of(image, mode) for mode in [image.mode])
+    return Decoded(
+        1,
+        (replace(frame, metadata=replace(frame.metadata, icc=icc)) for frame in frames),
+        left_out=("its colour space",) * own_colours,
+        trailer=trailer,
+    )
+
+
+class BmpEncoder:
+    def __init__(self, to: Destination) -> None:
+        self._file = to.file
+
+    def add(self, frame: Frame) -> None:
+        frame = frame.as_shown().with_key_as_alpha()
+        if frame.alpha is not None:
+            self._file.write(_with_alpha(frame))
+            return
+        if frame.top == 1 and frame.colour.shape[2] == 1:
+            image = Image.fromarray(frame.colour[..., 0] > 0)
+        elif frame.palette is not None and (indexed := index_colours(frame, 256)):
+            image = pillow.indexed_image(*indexed)
+        else:
+            image = pillow.image_of(frame)
+        self._file.write(pillow.encoded(image, "BMP", frame.metadata))
+
+    def finish(self) -> list[Notice]:
+        return []
+
+
+def _with_alpha(frame: Frame) -> bytes:
+    """With bit fields: in the header that Pillow writes, readers ignore the fourth byte."""
+    height, width, _ = frame.colour.shape
+    rgba = as_rgb(frame.pixels.reshape(height * width, -1)).reshape(height, width, 4)
+    data, start = np.ascontiguousarray(rgba[::-1, :, [2, 1, 0, 3]]).tobytes(), FILE_HEADER + V4_HEADER
+    dots = [round(dpi * DOTS_PER_METRE) for dpi in frame.metadata.dpi or (0, 0)]
+    header = struct.pack(
+        "<2sI4xIIiiHHIIii8x",
+        b"BM",
+        start + len(data),
+        start,
+        V4_HEADER,
+        width,
+        height,
+        1,
+        32,
+        BIT_FIELDS,
+        len(data),
+        *dots,
+    )
+    return (header + struct.pack("<4I", 0xFF0000, 0xFF00, 0xFF, 0xFF000000) + SRGB).ljust(start, b"\0") + data

@@ -1,0 +1,62 @@
+"""What a format's reader is given and returns, and what its writer is given and does."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, NamedTuple, Protocol
+
+from denoise_cli.errors import DenoiseError
+from denoise_cli.files.formats import Run
+from denoise_cli.files.frame import Frame
+from denoise_cli.notices import Notice
+
+
+class Source(NamedTuple):
+    file: IO[bytes]
+    path: Path
+    """For its name alone: readers open nothing."""
+    max_pixels: int
+
+    def check_size(self, width: int, height: int, channels: int = 1) -> None:
+        if min(width, height, channels) < 1:
+            raise DenoiseError("the image has no pixels")
+        # A pixel of many channels counts as several.
+        if (pixels := width * height * -(-channels // 4)) > self.max_pixels:
+            limit = f"the limit of {self.max_pixels:,} pixels"
+            raise DenoiseError(f"{width}x{height} is over {limit}; pass --max-pixels {pixels}")
+
+    def rest_from(self, offset: int) -> bytes:
+        """What follows the image, unless it is mere padding."""
+        self.file.seek(offset)
+        rest = self.file.read()
+        return rest if rest.strip(b"\0\xff\r\n\t ") else b""
+
+
+class Decoded(NamedTuple):
+    """An opened file. Frames are decoded as they are asked for."""
+
+    length: int
+    frames: Iterator[Frame]
+    lossy: bool = False
+    left_out: tuple[str, ...] = ()
+    """What the file holds that no output will."""
+    own_format_only: tuple[str, ...] = ()
+    """What only an output of the same format will hold."""
+    trailer: bytes = b""
+    """Data after the image's end. It follows an output of the same format too."""
+    doubts: tuple[str, ...] = ()
+    has_gaps: bool = False
+    """Whether it declares that some samples hold no reading."""
+
+
+class Destination(NamedTuple):
+    file: IO[bytes]
+    path: Path
+    length: int
+    jobs: int | None
+    run: Run
+
+
+class Encoder(Protocol):
+    def add(self, frame: Frame) -> None: ...
+
+    def finish(self) -> list[Notice]: ...

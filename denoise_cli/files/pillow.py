@@ -1,0 +1,122 @@
+"""Between frames and Pillow's images, for the formats that Pillow decodes without loss."""
+
+import io
+from typing import Any
+
+import numpy as np
+from PIL import Image, UnidentifiedImageError
+
+from denoise_cli.arrays import Array
+from denoise_cli.errors import DenoiseError
+from denoise_cli.files.codec import Source
+from denoise_cli.files.frame import Frame, Metadata, split_alpha
+from denoise_cli.files.palette import as_rgb, without_needless_colour
+
+# Source.check_size applies the user's limit instead.
+Image.MAX_IMAGE_PIXELS = None
+
+
+def opened(source: Source, name: str) -> Image.Image:
+    source.file.seek(0)
+    try:
+        image = Image.open(source.file, formats=[name])
+    except UnidentifiedImageError:
+        raise ValueError("its header is malformed or of a kind that is not supported") from None
+    source.check_size(image.width, image.height)
+    return image
+
+
+def frame_of(image: Image.Image, mode: str) -> Frame:
+    image.load()
+    info, palette, indices = image.info, None, None
+    if mode == "P":
+        table = image.getpalette() or np.arange(256).repeat(3).tolist()
+        indices = np.asarray(image)
+        palette = np.array(table, np.uint8).reshape(-1, 3)
+        palette = np.pad(palette, ((0, max(int(indices.max()) + 1 - len(palette), 0)), (0, 0)))
+        if "transparency" in info:
+            opacity = np.where(np.arange(len(palette)) == info["transparency"], 0, 255).astype(np.uint8)
+            palette = np.column_stack([palette, opacity])
+        palette = without_needless_colour(palette)
+        pixels = palette[indices]
+    elif mode == image.mode != "1":
+        pixels = np.atleast_3d(np.asarray(image))
+    else:
+        pixels = np.atleast_3d(np.asarray(image.convert("RGBA").convert("L" if mode == "1" else mode)))
+    colour, alpha = (pixels, None) if mode == "CMYK" else split_alpha(pixels)
+    return Frame(
+        colour,
+        alpha,
+        space="cmyk" if mode == "CMYK" else "plain",
+        top=1 if mode == "1" else None,
+        palette=palette,
+        indices=indices,
+        milliseconds=info.get("duration"),
+        metadata=_metadata(info),
+    )
+
+
+def _metadata(info: dict[Any, Any]) -> Metadata:
+    comment = info.get("comment")
+    across, down = (float(dots) for dots in info.get("dpi", (0, 0)))
+    return Metadata(
+        icc=info.get("icc_profile") or None,
+        exif=info.get("exif", b"").removeprefix(b"Exif\0\0") or None,
+        xmp=info.get("xmp") or None,
+        dpi=(across, down) if across > 0 and down > 0 else None,
+        text={"Comment": comment.decode("utf-8", "replace")} if comment else {},
+        plays=info.get("loop", 1),
+    )
+
+
+def image_of(frame: Frame) -> Image.Image:
+    pixels = np.ascontiguousarray(frame.pixels)
+    mode = "CMYK" if frame.space == "cmyk" else ("L", "LA", "RGB", "RGBA")[pixels.shape[2] - 1]
+    return Image.frombytes(mode, pixels.shape[1::-1], pixels.data.tobytes())
+
+
+def indexed_image(indices: Array, palette: Array) -> Image.Image:
+    image = Image.fromarray(indices)
+    image.putpalette(as_rgb(palette)[:, :3].tobytes())
+    return image
+
+
+def encoded(image: Image.Image, name: str, notes: Metadata, **settings: Any) -> bytes:
+    given = {
+        "icc_profile": notes.icc,
+        "exif": notes.exif and b"Exif\0\0" + notes.exif,
+        "xmp": notes.xmp,
+        "dpi": notes.dpi,
+        "comment": notes.text.get("Comment") or notes.text.get("Description"),
+    }
+    image.save(
+        data := io.BytesIO(), name, **settings, **{key: value for key, value in given.items() if value}
+    )
+    return data.getvalue()
+
+
+class Animation:
+    """Pillow writes an animation in one call, so its frames are held until the end."""
+
+    def __init__(self, name: str) -> None:
+        self._name, self._durations = name, list[int]()
+        self.images: list[Image.Image] = []
+        self.metadata = Metadata()
+
+    def add(self, image: Image.Image, frame: Frame) -> None:
+        if not self.images:
+            self.metadata = frame.metadata
+        elif image.size != self.images[0].size:
+            raise DenoiseError(f"{self._name} cannot hold frames of different sizes; use .tif")
+        self.images.append(image)
+        self._durations.append(round(frame.delay))
+
+    def encoded(self, settings: dict[str, Any], when_moving: dict[str, Any]) -> bytes:
+        first, *rest = self.images
+        if rest:
+            settings = (
+                settings
+                | when_moving
+                | {"save_all": True, "append_images": rest, "duration": self._durations}
+            )
+        return encoded(first, self._name, self.metadata, **settings)
