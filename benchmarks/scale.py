@@ -14,7 +14,8 @@ import numpy as np
 from common import SAMPLES, heading, row, sample, timed
 
 import denoise_cli
-from denoise_cli.threads import ordered_map
+from denoise_cli.restoration.models.table import MODELS
+from denoise_cli.runtime.threads import ordered_map
 
 DENOISE = Path(sys.executable).with_name("denoise")
 COPY = "import sys, click, imageio.v3 as iio; iio.imwrite(sys.argv[2], iio.imread(sys.argv[1]))"
@@ -93,7 +94,7 @@ def main(scratch):
     for density in (0.3, 0.9):
         noisy = denoise_cli.add_noise(clean, density, seed=0)
         tiled = denoise_cli.psnr(clean, denoise_cli.restore(noisy).image)
-        with mock.patch("denoise_cli.tiles.TILE", 10**6):
+        with mock.patch.dict(MODELS, edge=MODELS["edge"]._replace(tile=10**6)):
             untiled = denoise_cli.psnr(clean, denoise_cli.restore(noisy).image)
         print(f"2 MP RGB at {density:.0%}: {tiled:.3f} dB in tiles, {untiled:.3f} dB whole")
 

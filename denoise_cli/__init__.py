@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from denoise_cli.api import add_noise, detect, restore
     from denoise_cli.errors import DenoiseError
-    from denoise_cli.history import Iteration
-    from denoise_cli.metrics import psnr, ssim
+    from denoise_cli.image.metrics import psnr, ssim
     from denoise_cli.optimize.state import State
     from denoise_cli.pipeline import Result
+    from denoise_cli.restoration.history import Iteration
 
 __version__ = "0.1.0"
 __all__ = ["DenoiseError", "Iteration", "Result", "State", "add_noise", "detect", "psnr", "restore", "ssim"]
@@ -17,11 +17,11 @@ __all__ = ["DenoiseError", "Iteration", "Result", "State", "add_noise", "detect"
 # Loaded on first use, so that `denoise --help` does not pay for NumPy.
 _HOMES = {
     "DenoiseError": "errors",
-    "Iteration": "history",
+    "Iteration": "restoration.history",
     "Result": "pipeline",
     "State": "optimize.state",
-    "psnr": "metrics",
-    "ssim": "metrics",
+    "psnr": "image.metrics",
+    "ssim": "image.metrics",
 }
 
 if not TYPE_CHECKING:

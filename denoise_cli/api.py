@@ -6,15 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from denoise_cli import pipeline
-from denoise_cli.arrays import Array
-from denoise_cli.errors import DenoiseError
-from denoise_cli.inpaint import Progress
-from denoise_cli.levels import checked_image
-from denoise_cli.metrics import matched
-from denoise_cli.noise import corrupt
+from denoise_cli.errors import DenoiseError, require_count
+from denoise_cli.image.levels import checked_image
+from denoise_cli.image.metrics import matched
+from denoise_cli.image.noise import corrupt
 from denoise_cli.optimize.solvers import Rule
-from denoise_cli.options import DEFAULT_WINDOW, Corruption, Detection, Restoration, require_count
+from denoise_cli.options import choose_corruption, choose_detection, choose_restoration
 from denoise_cli.pipeline import Result
+from denoise_cli.restoration.inpaint import Progress
+from denoise_cli.runtime.arrays import Array
 
 MOST_LIKELY_CHANNELS = 16
 
@@ -66,7 +66,7 @@ def add_noise(
     >>> np.unique(noisy).tolist()
     [0, 90, 255]
     """
-    options = Corruption(density, kind, salt_ratio, range)
+    options = choose_corruption(density, kind, salt_ratio, range)
     require_count("seed", seed, 0)
     layers = _Layers(image, alpha_channel)
     return layers.joined(corrupt(layers.colour, options, np.random.default_rng(seed)), layers.alpha)
@@ -75,9 +75,9 @@ def add_noise(
 def detect(
     image: ArrayLike,
     *,
-    noise: str = "auto",
+    noise: str | None = None,
     only: str | None = None,
-    max_window: int = DEFAULT_WINDOW,
+    max_window: int | None = None,
     range: tuple[float, float] | None = None,
     threshold: float | None = None,
     plain_amf: bool = False,
@@ -92,7 +92,15 @@ def detect(
     >>> np.argwhere(detect(image)).tolist()
     [[2, 5]]
     """
-    options = Detection(noise, only, max_window, range, threshold, plain_amf, bayer)
+    options = choose_detection(
+        noise,
+        only=only,
+        max_window=max_window,
+        range=range,
+        threshold=threshold,
+        plain_amf=plain_amf,
+        bayer=bayer,
+    )
     require_count("jobs", jobs, 1)
     layers = _Layers(image, alpha_channel)
     return layers.joined_mask(pipeline.detect(layers.colour, options, jobs))
@@ -109,9 +117,9 @@ def restore(
     max_iter: int | None = None,
     mask: ArrayLike | None = None,
     reference: ArrayLike | None = None,
-    noise: str = "auto",
+    noise: str | None = None,
     only: str | None = None,
-    max_window: int = DEFAULT_WINDOW,
+    max_window: int | None = None,
     range: tuple[float, float] | None = None,
     threshold: float | None = None,
     plain_amf: bool = False,
@@ -138,8 +146,16 @@ def restore(
     >>> result.converged, bool(np.abs(result.image.astype(int) - clean).mean() < 0.1)
     (True, True)
     """
-    detection = Detection(noise, only, max_window, range, threshold, plain_amf, bayer)
-    options = Restoration.choose(solver, model, potential, alpha, tol, max_iter)
+    detection = choose_detection(
+        noise,
+        only=only,
+        max_window=max_window,
+        range=range,
+        threshold=threshold,
+        plain_amf=plain_amf,
+        bayer=bayer,
+    )
+    options = choose_restoration(solver, model, potential, alpha, tol, max_iter)
     require_count("jobs", jobs, 1)
     layers = _Layers(image, alpha_channel)
     given = None if mask is None else layers.without_alpha(checked_image(mask, "mask"))

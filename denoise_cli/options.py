@@ -1,132 +1,97 @@
-"""The settings of each phase, checked once for both the command line and the Python API."""
+"""The user's choices, checked once for both the command line and the Python API."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from numbers import Integral
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from denoise_cli.errors import OptionError
+from denoise_cli.detection.settings import LARGEST_WINDOW, POLARITIES, Detection
+from denoise_cli.detection.table import DEFAULT_DETECTOR, DETECTORS
+from denoise_cli.errors import require, require_choice, require_count, require_positive
+from denoise_cli.image.corruption import NOISE_KINDS, Corruption
 from denoise_cli.optimize.selection import select_solver
 from denoise_cli.optimize.solvers import DEFAULT_SOLVER
-from denoise_cli.optimize.stopping import StopRule, small_error, small_gradient
+from denoise_cli.restoration.models.table import DEFAULT_MODEL, MODELS
+from denoise_cli.restoration.settings import DEFAULT_ALPHA, DEFAULT_POTENTIAL, Restoration
 
 if TYPE_CHECKING:
-    from collections.abc import Collection
+    from collections.abc import Collection, Mapping
 
-    from denoise_cli.optimize.solvers import Rule, Solver
-
-NOISES = ("auto", "salt-pepper", "random", "outliers")
-NOISE_KINDS = NOISES[1:3]
-POLARITIES = ("salt", "pepper")
-MODELS = ("edge", "texture", "classic")
-DEFAULT_ALPHA = {"sqrt": 100.0, "huber": 10.0, "power": 1.4}
-DEFAULT_POTENTIAL = "huber"
-DEFAULT_WINDOW, LARGEST_WINDOW = 39, 255
-DEFAULT_THRESHOLD = 5.0
+    from denoise_cli.detection.table import Detector
+    from denoise_cli.optimize.solvers import Rule
+    from denoise_cli.restoration.models.table import Model
 
 
-def require(condition: object, message: str) -> None:
-    if not condition:
-        raise OptionError(message)
-
-
-def require_choice(name: str, value: object, choices: Collection[str]) -> None:
-    require(value in choices, f"{name} must be one of {', '.join(choices)}, not {value!r}")
-
-
-def require_positive(name: str, value: float | None) -> None:
-    require(value is None or 0 < value < math.inf, f"{name} must be a number above 0, not {value}")
-
-
-def require_count(name: str, value: object, least: int) -> None:
-    whole = value is None or (isinstance(value, Integral) and int(value) >= least)
-    require(whole, f"{name} must be a whole number from {least}, not {value}")
-
-
-def require_range(value_range: tuple[float, float] | None) -> None:
+def _require_range(value_range: tuple[float, float] | None) -> None:
     rises = value_range is None or (len(value_range) == 2 and 0 < value_range[1] - value_range[0] < math.inf)
     require(rises, f"range must be two numbers, the lower first, not {value_range}")
 
 
-@dataclass(frozen=True)
-class Corruption:
-    density: float
-    kind: str = "salt-pepper"
-    salt_ratio: float = 0.5
-    range: tuple[float, float] | None = None
-
-    def __post_init__(self) -> None:
-        require(0 <= self.density <= 1, f"density must be from 0 to 1, not {self.density}")
-        require(0 <= self.salt_ratio <= 1, f"salt-ratio must be from 0 to 1, not {self.salt_ratio}")
-        require_choice("kind", self.kind, NOISE_KINDS)
-        require_range(self.range)
+def _require_fit(
+    given: Collection[str], kind: str, chosen: Collection[str], table: Mapping[str, Detector | Model]
+) -> None:
+    """An option that belongs to some rows of a table needs one of them to be chosen."""
+    for option in given:
+        owners = [name for name, row in table.items() if option in row.takes]
+        fits = not owners or any(name in owners for name in chosen)
+        require(fits, f"{option.replace('_', '-')} applies only to {kind} {' or '.join(owners)}")
 
 
-@dataclass(frozen=True)
-class Detection:
-    noise: str = "auto"
-    only: str | None = None
-    max_window: int = DEFAULT_WINDOW
-    range: tuple[float, float] | None = None
-    threshold: float | None = None
-    plain_amf: bool = False
-    bayer: bool = False
-
-    def __post_init__(self) -> None:
-        require_choice("noise", self.noise, NOISES)
-        if self.only is not None:
-            require_choice("only", self.only, POLARITIES)
-        require_count("max-window", self.max_window, 3)
-        odd = self.max_window % 2 == 1 and self.max_window <= LARGEST_WINDOW
-        require(odd, f"max-window must be odd and at most {LARGEST_WINDOW}, not {self.max_window}")
-        require_range(self.range)
-        require_positive("threshold", self.threshold)
-        require(
-            self.threshold is None or self.noise == "outliers", "threshold applies only to noise 'outliers'"
-        )
-        require(not self.plain_amf or self.noise in NOISES[:2], "plain-amf finds only salt-pepper noise")
+def _given(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None and value is not False}
 
 
-@dataclass(frozen=True)
-class Restoration:
-    """Build one with `choose`, which fills in what the user left open."""
+def choose_corruption(
+    density: float, kind: str, salt_ratio: float, range: tuple[float, float] | None
+) -> Corruption:
+    require(0 <= density <= 1, f"density must be from 0 to 1, not {density}")
+    require(0 <= salt_ratio <= 1, f"salt-ratio must be from 0 to 1, not {salt_ratio}")
+    require_choice("kind", kind, NOISE_KINDS)
+    _require_range(range)
+    return Corruption(density, kind, salt_ratio, range)
 
-    solver: Solver
-    model: str = "edge"
-    potential: str = DEFAULT_POTENTIAL
-    alpha: float = DEFAULT_ALPHA[DEFAULT_POTENTIAL]
-    tol: float | None = None
-    max_iter: int | None = None
-    stop: StopRule = small_gradient
-    weight: float = 1.0
-    """The factor c in front of the papers' functional."""
 
-    @classmethod
-    def choose(
-        cls,
-        solver: str | Rule | None = None,
-        model: str | None = None,
-        potential: str | None = None,
-        alpha: float | None = None,
-        tol: float | None = None,
-        max_iter: int | None = None,
-    ) -> Restoration:
-        classic = potential is not None or alpha is not None
-        model = model or ("classic" if classic else "edge")
-        require_choice("model", model, MODELS)
-        require(
-            model == "classic" or not classic, f"potential and alpha belong to the classic model, not {model}"
-        )
-        potential = potential or DEFAULT_POTENTIAL
-        require_choice("potential", potential, DEFAULT_ALPHA)
-        alpha = DEFAULT_ALPHA[potential] if alpha is None else alpha
-        require(1e-12 <= alpha <= 1e12, f"alpha must be from 1e-12 to 1e12, not {alpha}")
-        require(
-            potential != "power" or 1 < alpha <= 2, f"the power potential needs 1 < alpha <= 2, not {alpha}"
-        )
-        require_positive("tol", tol)
-        require_count("max-iter", max_iter, 0)
-        stop = small_gradient if model == "classic" else small_error
-        return cls(select_solver(solver or DEFAULT_SOLVER), model, potential, alpha, tol, max_iter, stop)
+def choose_detection(noise: str | None = None, **options: Any) -> Detection:
+    """`options` are fields of `Detection`. None leaves one at its default."""
+    given = _given(**options)
+    implied = (name for name, row in DETECTORS.items() if any(option in given for option in row.implied_by))
+    settings = Detection((next(implied, DEFAULT_DETECTOR) if noise is None else noise,), **given)
+    for name in settings.noises:
+        require_choice("noise", name, DETECTORS)
+    _require_fit(given, "noise", settings.noises, DETECTORS)
+    if settings.only is not None:
+        require_choice("only", settings.only, POLARITIES)
+    require_count("max-window", settings.max_window, 3)
+    odd = settings.max_window % 2 == 1 and settings.max_window <= LARGEST_WINDOW
+    require(odd, f"max-window must be odd and at most {LARGEST_WINDOW}, not {settings.max_window}")
+    _require_range(settings.range)
+    require_positive("threshold", settings.threshold)
+    return settings
+
+
+def choose_restoration(
+    solver: str | Rule | None = None,
+    model: str | None = None,
+    potential: str | None = None,
+    alpha: float | None = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    weight: float | None = None,
+) -> Restoration:
+    given = _given(potential=potential, alpha=alpha, weight=weight)
+    implied = (name for name, row in MODELS.items() if any(option in given for option in row.takes))
+    model = model or next(implied, DEFAULT_MODEL)
+    require_choice("model", model, MODELS)
+    _require_fit(given, "model", [model], MODELS)
+    potential = potential or DEFAULT_POTENTIAL
+    require_choice("potential", potential, DEFAULT_ALPHA)
+    alpha = DEFAULT_ALPHA[potential] if alpha is None else alpha
+    require(1e-12 <= alpha <= 1e12, f"alpha must be from 1e-12 to 1e12, not {alpha}")
+    require(potential != "power" or 1 < alpha <= 2, f"the power potential needs 1 < alpha <= 2, not {alpha}")
+    require_positive("tol", tol)
+    require_positive("weight", weight)
+    require_count("max-iter", max_iter, 0)
+    row = MODELS[model]
+    return Restoration(
+        select_solver(solver or DEFAULT_SOLVER), row, row.stop, potential, alpha, tol, max_iter, weight or 1.0
+    )

@@ -4,15 +4,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from denoise_cli.arrays import Array
 from denoise_cli.detection.dispatch import find_noise
+from denoise_cli.detection.settings import Detection
 from denoise_cli.errors import DenoiseError
-from denoise_cli.history import Iteration, Trace, merge
-from denoise_cli.inpaint import Progress, Task, inpaint, sketch
-from denoise_cli.levels import Range, working_range
-from denoise_cli.metrics import decibels, peak_of, require_same_shape, squared_error
+from denoise_cli.image.levels import Range, working_range
+from denoise_cli.image.metrics import decibels, peak_of, require_same_shape, squared_error
 from denoise_cli.optimize.loop import CONVERGED
-from denoise_cli.options import Detection, Restoration
+from denoise_cli.restoration.history import Iteration, Trace, merge
+from denoise_cli.restoration.inpaint import Progress, Task, inpaint, sketch
+from denoise_cli.restoration.settings import Restoration
+from denoise_cli.runtime.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,12 +66,12 @@ def detect(
         mask = detect(image[..., :1], options, jobs, None if protected is None else protected[..., :1])
         return mask.repeat(image.shape[2], axis=2)
     if not options.bayer:
-        return find_noise(image, options, sketch, jobs, protected)
+        return find_noise(image, options, sketch, jobs, protected).mask
     mask = np.empty(image.shape, bool)
     for plane in _sensor_planes(image, bayer=True):
         mask[plane] = find_noise(
             image[plane], options, sketch, jobs, None if protected is None else protected[plane]
-        )
+        ).mask
     return mask
 
 
@@ -126,7 +127,7 @@ def restore(
         image=restored,
         mask=mask,
         solver=options.solver.name,
-        model=options.model,
+        model=options.model.name,
         iterations=history[-1].iteration if history else 0,
         objective=history[-1].objective if history else 0.0,
         converged=trace.reason == CONVERGED,
@@ -146,7 +147,7 @@ def _history(
         peak = peak_of(reference, detection.range and Range(*detection.range).span)
         missed = squared_error(reference, image, ~mask)
     lines: list[Iteration] = []
-    for name, entries in trace.rounds.items():
+    for (_, name), entries in trace.rounds.items():
         before = lines[-1].iteration if lines else 0
         for number, (objective, gradient_norm, step, error, restart) in enumerate(entries, start=before):
             psnr = None if reference is None else decibels((missed + error) / image.size, peak)

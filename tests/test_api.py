@@ -7,21 +7,21 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from pictures import cat, face, sample
-from skimage import metrics as skimage_metrics
+from pictures import cat, face
 
 import denoise_cli
-from denoise_cli import DenoiseError, add_noise, api, atlas, detect, metrics, psnr, restore, ssim, tiles
-
-MODELS = ["edge", "texture", "classic"]
+from denoise_cli import DenoiseError, add_noise, api, detect, psnr, restore
+from denoise_cli.detection.table import DETECTORS
+from denoise_cli.image import metrics
+from denoise_cli.restoration.models.table import MODELS
 
 
 @given(
     st.tuples(st.integers(1, 24), st.integers(1, 24)),
     st.sampled_from([(), (1,), (2,), (3,), (4,), (5,)]),
     st.sampled_from(["?", "u1", "i1", "u2", ">u2", "i2", "u4", "i4", "i8", "u8", "f2", "f4", "f8"]),
-    st.sampled_from(MODELS),
-    st.sampled_from(["salt-pepper", "random", "outliers"]),
+    st.sampled_from(list(MODELS)),
+    st.sampled_from(list(DETECTORS)),
     st.floats(0, 0.9),
     st.booleans(),
 )
@@ -165,61 +165,6 @@ def test_bad_options_are_refused(options):
 def test_bad_images_are_refused(image):
     with pytest.raises(DenoiseError):
         restore(image)
-
-
-@pytest.mark.parametrize(("model", "density"), [("edge", 0.3), ("edge", 0.9), ("texture", 0.5)])
-def test_tiles_leave_no_seam_and_do_not_depend_on_threads(model, density, monkeypatch):
-    clean = sample("camera")[:384, :384]
-    noisy = add_noise(clean, density, seed=0)
-    whole = restore(noisy, model=model).image
-    monkeypatch.setattr(tiles, "TILE", 128)
-    seen = []
-    tiled = restore(noisy, model=model, reference=clean, jobs=3, progress=lambda *counts: seen.append(counts))
-    assert psnr(clean, tiled.image) > psnr(clean, whole) - 0.05
-    seams = np.s_[:, [127, 128, 255, 256]]
-    assert psnr(clean[seams], tiled.image[seams]) > psnr(clean[seams], whole[seams]) - 0.2
-    assert tiled.history[-1].psnr == pytest.approx(psnr(clean, tiled.image))
-    assert seen == [(done, 9) for done in range(1, 10)]
-    np.testing.assert_array_equal(tiled.image, restore(noisy, model=model, jobs=1).image)
-
-
-def test_a_hole_wider_than_a_tile_is_filled_from_outside(monkeypatch):
-    monkeypatch.setattr(tiles, "TILE", 32)
-    mask = np.zeros((160, 160), bool)
-    mask[30:130, 30:130] = True
-    assert (restore(np.where(mask, 0, 40).astype(np.uint8), mask=mask).image == 40).all()
-
-
-@pytest.mark.parametrize("name", ["camera", "chelsea"])
-def test_packed_patches_restore_sparse_noise_about_as_well(name, monkeypatch):
-    clean, packs, pack = sample(name), [], atlas.pack
-    noisy = add_noise(clean, 0.001, seed=0)
-    monkeypatch.setattr(atlas, "pack", lambda *given: packs.append(pack(*given)) or packs[-1])
-    packed = psnr(clean, restore(noisy).image)
-    monkeypatch.setattr(atlas, "pack", lambda *_: None)
-    assert packs[0].source.size < 0.6 * clean.size
-    assert packed > psnr(clean, restore(noisy).image) - 0.4
-
-
-def test_add_noise_follows_its_options():
-    flat = np.full((300, 300), 90, np.uint8)
-    noisy = add_noise(flat, 0.4, salt_ratio=0.25, seed=3)
-    assert [(noisy == value).mean() for value in (255, 0)] == pytest.approx([0.1, 0.3], abs=0.01)
-    np.testing.assert_array_equal(noisy, add_noise(flat, 0.4, salt_ratio=0.25, seed=3))
-    assert (noisy != add_noise(flat, 0.4, salt_ratio=0.25, seed=4)).any()
-    assert np.unique(add_noise(flat, 0.4, kind="random", seed=3)).size == 256
-    assert add_noise(flat * np.uint16(30), 0.4, seed=3).max() == 4095
-
-
-@pytest.mark.parametrize("clean", [face(), cat(), sample("text").T])
-def test_psnr_and_ssim_match_scikit_image(clean):
-    other, axis = add_noise(clean, 0.1, kind="random", seed=0), 2 if clean.ndim == 3 else None
-    assert psnr(clean, other) == pytest.approx(skimage_metrics.peak_signal_noise_ratio(clean, other))
-    assert ssim(clean, other) == pytest.approx(
-        skimage_metrics.structural_similarity(clean, other, channel_axis=axis)
-    )
-    assert psnr(clean, other, peak=510) == pytest.approx(psnr(clean, other) + 6.0206)
-    assert psnr(clean, clean) == np.inf
 
 
 @pytest.mark.parametrize("module", [api, metrics])

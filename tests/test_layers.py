@@ -5,6 +5,9 @@ import re
 
 from pictures import ROOT
 
+from denoise_cli.detection.table import DETECTORS
+from denoise_cli.restoration.models.table import MODELS
+
 PACKAGE = ROOT / "denoise_cli"
 
 
@@ -18,4 +21,11 @@ def test_imports_point_down_the_table():
             if isinstance(node, ast.ImportFrom) and node.module.startswith("denoise_cli"):
                 for other in node.module.split(".")[1:2] or [alias.name for alias in node.names]:
                     assert other == "__version__" or depth[other] >= depth[own], f"{path} imports {other}"
-                    assert not (own == "files" and other in ("pipeline", "detection", "models", "noise"))
+                    assert not (own == "files" and other in ("pipeline", "detection", "restoration"))
+                    assert {own, other} != {"detection", "restoration"}, path
+
+
+def test_only_its_own_row_knows_a_model_or_a_detector_by_name():
+    names = "|".join([*MODELS, *DETECTORS])
+    asks = re.compile(rf'(model|noises?)\S* (==|!=|in|not in) \(?"({names})"')
+    assert [path.name for path in PACKAGE.rglob("*.py") if asks.search(path.read_text())] == []

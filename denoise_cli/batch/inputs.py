@@ -7,7 +7,7 @@ from pathlib import Path
 
 from denoise_cli.files.atomic import is_folder, is_pipe
 from denoise_cli.files.camera_raw import is_raw_file
-from denoise_cli.files.formats import format_of_file, format_of_name
+from denoise_cli.files.names import format_of_file, format_of_name
 from denoise_cli.jobs.job import Item
 
 TAGS = ("noisy", "restored", "mask", "preview")

@@ -8,7 +8,8 @@ from pathlib import Path
 from denoise_cli.batch.inputs import TAGS, Partners, find_inputs, names_many, tag_of
 from denoise_cli.errors import OptionError
 from denoise_cli.files.atomic import STANDARD_STREAM, blamed_on, is_folder, is_pipe, is_stream
-from denoise_cli.files.formats import Run, format_of_file, format_of_name, natural_format, renamed
+from denoise_cli.files.formats import FORMATS
+from denoise_cli.files.names import Run, format_of_file, format_of_name, natural_format, renamed
 from denoise_cli.jobs.job import Item, Target
 
 SIDE_FILES = {"mask_out": "mask", "preview": "preview", "log": "log"}
@@ -97,8 +98,12 @@ def _targets(item: Item, request: Request, sides: Mapping[str, str]) -> dict[str
             targets[key] = Target(Path(place, renamed(item.name, name, SIDE_FILES[key])), name)
         else:
             targets[key] = Target(Path(place), name if key == "log" else _format_for(Path(place), None, name))
-    if "mask_out" in targets and targets["mask_out"].format == "jpeg":
-        raise OptionError(f"{targets['mask_out'].path}: JPEG would smear a mask; use .png")
+    if (
+        "mask_out" in targets
+        and (mask := FORMATS.get(targets["mask_out"].format))
+        and not mask.holds.lossless
+    ):
+        raise OptionError(f"{targets['mask_out'].path}: {mask.name.upper()} would smear a mask; use .png")
     return targets
 
 

@@ -7,7 +7,8 @@ import click
 
 from denoise_cli.cli import flags
 from denoise_cli.cli.printing import counted, percent
-from denoise_cli.options import NOISE_KINDS, Corruption
+from denoise_cli.image.corruption import NOISE_KINDS
+from denoise_cli.options import choose_corruption
 
 
 @click.command("add-noise", short_help="Corrupt images with impulse noise.")
@@ -48,7 +49,7 @@ def add_noise(**given: Any) -> None:
 
     In a batch, each file's draw comes from the seed and its relative name.
     """
-    options = Corruption(
+    options = choose_corruption(
         flags.parse_density(given["density"]), given["kind"], given["salt_ratio"], given["range"]
     )
 

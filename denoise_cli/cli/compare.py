@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from contextlib import ExitStack
 from dataclasses import replace
 from importlib.util import find_spec
@@ -13,15 +12,16 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from denoise_cli.cli import flags
-from denoise_cli.cli.printing import FAILED, Printer, print_table, printable
+from denoise_cli.cli.printing import Printer, print_table, printable
 from denoise_cli.compare.papers import DEFAULT_DENSITIES, DEFAULT_SOLVERS, PAPERS
-from denoise_cli.errors import DenoiseError, FileError
+from denoise_cli.errors import DenoiseError, require
 from denoise_cli.optimize.solvers import SOLVERS
-from denoise_cli.options import Detection, Restoration, require, require_positive
+from denoise_cli.options import choose_detection, choose_restoration
+from denoise_cli.restoration.models.table import PAPERS_MODEL
 
 if TYPE_CHECKING:
     from denoise_cli.compare.race import Race, Run
-    from denoise_cli.jobs.job import Item
+    from denoise_cli.jobs.job import Item, Report
 
 PLOT_TYPES = ("png", "pdf", "svg")
 NUMBERS = {
@@ -68,7 +68,7 @@ NUMBERS = {
     metavar="NAME",
     help=f"Set all as in {', '.join(PAPERS)}. Other options override it.",
 )
-@flags.model("classic")
+@flags.model(PAPERS_MODEL)
 @click.option(
     "--weight", type=float, metavar="C", help="The factor in front of the classic functional. [default: 1]"
 )
@@ -93,9 +93,11 @@ def compare(**given: Any) -> None:
     require(not (given["csv"] == "-" and given["as_json"]), "--json and --csv cannot share standard output")
 
     from denoise_cli.batch.inputs import TAGS, find_inputs
+    from denoise_cli.cli.driver import Driver
+    from denoise_cli.compare.job import Compare
     from denoise_cli.compare.race import COLUMNS
     from denoise_cli.files.atomic import AtomicFile
-    from denoise_cli.files.tables import csv_bytes
+    from denoise_cli.files.csv_output import csv_bytes
 
     places = {key: Path(given[key]) for key in ("csv", "plot") if given[key]}
     items = find_inputs(given["inputs"], given["recursive"], TAGS, list(places.values()))
@@ -104,9 +106,14 @@ def compare(**given: Any) -> None:
             all(place.resolve() != item.source.resolve() for item in items),
             f"{place}: that would overwrite an input",
         )
+    driver, runs = Driver(given, many=False, in_turn=True), list["Run"]()
+
+    def collect(_item: Item, report: Report) -> None:
+        runs.extend(report.rows)
+
     with ExitStack() as stack:
         outputs = {key: stack.enter_context(AtomicFile(place)) for key, place in places.items()}
-        runs, failures = _run_all(race, items, given)
+        driver.run(Compare(race, given["max_pixels"]), items, collect)
         if runs and not given["as_json"] and given["csv"] != "-":
             _print_tables(runs)
         if runs and "csv" in outputs:
@@ -117,7 +124,7 @@ def compare(**given: Any) -> None:
 
             outputs["plot"].write(draw(runs, plot_type))
             outputs["plot"].commit()
-    sys.exit(FAILED if failures else 0)
+    driver.finish("compared")
 
 
 def _race(given: dict[str, Any]) -> Race:
@@ -128,15 +135,14 @@ def _race(given: dict[str, Any]) -> Race:
         "solvers": DEFAULT_SOLVERS,
         "densities": DEFAULT_DENSITIES,
         "repeats": 1,
-        "weight": 1.0,
     }
     if paper:
-        require(given["model"] in (None, "classic"), "--paper runs the classic model")
+        require(given["model"] in (None, PAPERS_MODEL), "--paper runs the classic model")
         settings = paper._asdict() | (
             {} if given["potential"] in (None, paper.potential) else {"alpha": None}
         )
     settings |= {key: value for key, value in given.items() if value is not None}
-    solvers, densities, weight = settings["solvers"], settings["densities"], settings["weight"]
+    solvers, densities = settings["solvers"], settings["densities"]
     if isinstance(solvers, str):
         solvers = (
             list(SOLVERS)
@@ -146,22 +152,19 @@ def _race(given: dict[str, Any]) -> Race:
     if isinstance(densities, str):
         densities = [flags.parse_density(text) for text in densities.split(",")]
     require(solvers, "--solvers names no solver")
-    require_positive("weight", weight)
-    require(
-        given["weight"] is None or given["model"] in (None, "classic"), "weight belongs to the classic model"
-    )
 
-    shared: dict[str, Any] = {key: settings.get(key) for key in ("potential", "alpha", "tol", "max_iter")}
+    shared: dict[str, Any] = {
+        key: settings.get(key) for key in ("potential", "alpha", "tol", "max_iter", "weight")
+    }
     entrants = [
-        Restoration.choose(name, given["model"] or "classic", **shared) for name in dict.fromkeys(solvers)
+        choose_restoration(name, given["model"] or PAPERS_MODEL, **shared) for name in dict.fromkeys(solvers)
     ]
-    entrants = [
-        replace(entrant, weight=weight, stop=paper.stop if paper else entrant.stop) for entrant in entrants
-    ]
+    if paper:
+        entrants = [replace(entrant, stop=paper.stop) for entrant in entrants]
     require(
         len({entrant.solver.name for entrant in entrants}) == len(entrants), "two solvers have the same name"
     )
-    detection = Detection(plain_amf=given["plain_amf"] or paper is not None)
+    detection = choose_detection("salt-pepper", plain_amf=given["plain_amf"] or paper is not None)
     return Race(entrants, list(dict.fromkeys(densities)), settings["repeats"], given["seed"], detection)
 
 
@@ -173,37 +176,6 @@ def _plot_type(place: str | None) -> str:
     if find_spec("matplotlib") is None:
         raise DenoiseError("--plot needs matplotlib; install this package with its [plot] extra")
     return file_type
-
-
-def _run_all(race: Race, items: list[Item], given: dict[str, Any]) -> tuple[list[Run], int]:
-    from denoise_cli.compare.race import COLUMNS
-    from denoise_cli.files.reader import ImageReader
-
-    printer, runs, failures = Printer(given["quiet"]), [], 0
-    try:
-        for done, item in enumerate(items):
-            try:
-                if item.fault:
-                    raise DenoiseError(item.fault)
-                with ImageReader(item.source, given["max_pixels"]) as reader:
-                    for number, frame in enumerate(reader):
-                        name = f"{item.source}[{number}]" if reader.length > 1 else str(item.source)
-                        for count, run in enumerate(race.run(name, frame.colour), start=1):
-                            runs.append(run)
-                            printer.progress(
-                                (done + (number + count / len(race)) / reader.length) / len(items)
-                            )
-                            if given["as_json"]:
-                                printer.json({key: getattr(run, key) for key in COLUMNS})
-            except DenoiseError as error:
-                failures += 1
-                message = str(error) if isinstance(error, FileError) else f"{item.source}: {error}"
-                printer.error(message)
-                if given["as_json"]:
-                    printer.json({"input": str(item.source), "error": message})
-    finally:
-        printer.end_progress()
-    return runs, failures
 
 
 def _print_tables(runs: list[Run]) -> None:

@@ -4,6 +4,7 @@ import sys
 import time
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
+from functools import partial
 from typing import Any
 
 from denoise_cli.batch.plan import Request, make_folders, plan
@@ -11,19 +12,20 @@ from denoise_cli.cli.printing import FAILED, Printer, counted
 from denoise_cli.errors import OptionError
 from denoise_cli.files.atomic import STANDARD_STREAM, is_file, is_stream
 from denoise_cli.jobs.job import Item, Job, Report, run_guarded
-from denoise_cli.memory import keep_thread_heaps
-from denoise_cli.threads import available_cores
+from denoise_cli.runtime.memory import keep_thread_heaps
+from denoise_cli.runtime.threads import available_cores
 
 Describe = Callable[[Item, Report], None]
 
 
 class Driver:
-    """`given` holds the command's options by name."""
+    """`given` holds the command's options by name. `in_turn` keeps the jobs in this process, one at a
+    time."""
 
-    def __init__(self, given: dict[str, Any], many: bool) -> None:
+    def __init__(self, given: dict[str, Any], many: bool, *, in_turn: bool = False) -> None:
         self.given, self.many, self.printer = given, many, Printer(given["quiet"])
         self.done = self.failed = self.skipped = 0
-        self._began = time.perf_counter()
+        self._in_turn, self._began = in_turn, time.perf_counter()
 
     def run(self, job: Job, items: list[Item], describe: Describe, main: str = "output") -> None:
         """`describe` is called for each success."""
@@ -77,7 +79,7 @@ class Driver:
         written = [
             target for item in items for target in item.writes.values() if target.path == STANDARD_STREAM
         ]
-        if (read or written) and (self.many or self.given["scheduler"]):
+        if (read or written) and (self.many or self.given.get("scheduler")):
             raise OptionError("- works only with a single input, on this machine")
         if len(read) > 1:
             raise OptionError("only one file can come from standard input")
@@ -89,19 +91,25 @@ class Driver:
             raise OptionError("standard output is a terminal; redirect it or name a file with -o")
 
     def _execute(self, job: Job, items: list[Item]) -> Generator[tuple[int, Report], None, None]:
-        jobs = self.given["jobs"] or available_cores()
+        jobs = self.given.get("jobs") or available_cores()
         finished: Iterator[tuple[int, Report]]
-        if self.given["scheduler"] and items:
+        if self.given.get("scheduler") and items:
             from denoise_cli.batch.cluster import run_on_cluster
 
             finished = run_on_cluster(job, items, self.given["scheduler"])
-        elif len(items) > 1:
+        elif len(items) > 1 and not self._in_turn:
             from denoise_cli.batch.pool import run_locally
 
             finished = run_locally(job, items, jobs)
         else:
-            finished = ((0, run_guarded(job, item, jobs, self.printer.progress)) for item in items)
+            finished = (
+                (place, run_guarded(job, item, jobs, partial(self._advance, place, len(items))))
+                for place, item in enumerate(items)
+            )
         yield from finished
+
+    def _advance(self, done: int, count: int, share: float) -> None:
+        self.printer.progress((done + share) / count)
 
     def _show(self, item: Item, report: Report | None, describe: Describe, main: str) -> None:
         failed = report is not None and (report.error is not None or not report.written)
@@ -124,7 +132,11 @@ class Driver:
             for warning in warnings:
                 self.printer.warning(f"{item.source}: {warning}")
         if self.given["as_json"]:
-            self.printer.json(record)
+            rows = (
+                [{key: getattr(row, key) for key in report.columns} for row in report.rows] if report else []
+            )
+            for line in rows or [record]:
+                self.printer.json(line)
 
 
 def planned(

@@ -1,15 +1,20 @@
 """Options that several commands share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import fields
 from typing import Any, TypeVar
 
 import click
 from click.shell_completion import CompletionItem
 
-from denoise_cli import options
-from denoise_cli.files.formats import DEFAULT_MAX_PIXELS, SUFFIXES
+from denoise_cli.detection.settings import DEFAULT_THRESHOLD, DEFAULT_WINDOW, POLARITIES, Detection
+from denoise_cli.detection.table import DEFAULT_DETECTOR, DETECTORS
+from denoise_cli.errors import require
+from denoise_cli.files.formats import DEFAULT_MAX_PIXELS, FORMATS
 from denoise_cli.optimize.solvers import SOLVERS
+from denoise_cli.options import choose_detection
+from denoise_cli.restoration.models.table import MODELS
+from denoise_cli.restoration.settings import DEFAULT_ALPHA, DEFAULT_POTENTIAL
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 Decorator = Callable[[Any], Any]
@@ -25,7 +30,7 @@ def parse_density(text: str) -> float:
     except ValueError:
         density = -1
     wanted = "a share from 0 to 1, such as 0.5, or a percentage, such as 50%"
-    options.require(0 <= density <= 1, f"density must be {wanted}, not {text!r}")
+    require(0 <= density <= 1, f"density must be {wanted}, not {text!r}")
     return density
 
 
@@ -36,6 +41,10 @@ def complete_solver(_context: click.Context, _param: click.Parameter, typed: str
         for name, s in SOLVERS.items()
         if name.startswith(start)
     ]
+
+
+def _described(table: Mapping[str, Any]) -> str:
+    return "; ".join(f"{name}: {row.summary}" for name, row in table.items()) + "."
 
 
 def together(*decorators: Decorator) -> Callable[[Command], Command]:
@@ -76,9 +85,9 @@ def output(tag: str) -> Decorator:
         ),
         click.option(
             "--format",
-            type=click.Choice(list(SUFFIXES)),
+            type=click.Choice(list(FORMATS)),
             metavar="NAME",
-            help=f"For a folder or stdout: {', '.join(SUFFIXES)}. [default: png; TIFF stays TIFF]",
+            help=f"For a folder or stdout: {', '.join(FORMATS)}. [default: png; TIFF stays TIFF]",
         ),
         click.option(
             "--skip-existing", is_flag=True, help="Pass over inputs whose output exists: resumes a run."
@@ -89,19 +98,15 @@ def output(tag: str) -> Decorator:
 detection = together(
     click.option(
         "--noise",
-        type=click.Choice(options.NOISES),
-        default=options.NOISES[0],
-        show_default=True,
-        help="Black and white impulses; impulses of any value; or hot and dead pixels over sensor noise.",
+        type=click.Choice(list(DETECTORS)),
+        help=f"{_described(DETECTORS)} [default: {DEFAULT_DETECTOR}]",
     ),
-    click.option(
-        "--only", type=click.Choice(options.POLARITIES), help="Flag only bright, or only dark, impulses."
-    ),
+    click.option("--only", type=click.Choice(POLARITIES), help="Flag only bright, or only dark, impulses."),
     click.option(
         "--threshold",
         type=float,
         metavar="K",
-        help=f"For outliers, in local standard deviations. [default: {options.DEFAULT_THRESHOLD:g}]",
+        help=f"For outliers, in local standard deviations. [default: {DEFAULT_THRESHOLD:g}]",
     ),
     value_range,
     click.option("--bayer", is_flag=True, help="Treat a raw mosaic's four planes apart."),
@@ -109,26 +114,24 @@ detection = together(
     click.option(
         "--max-window",
         type=int,
-        default=options.DEFAULT_WINDOW,
-        show_default=True,
         metavar="N",
-        help="The side of the detector's largest window.",
+        help=f"The side of the detector's largest window. [default: {DEFAULT_WINDOW}]",
     ),
 )
 
 
 def model(default: str) -> Decorator:
-    alphas = ", ".join(f"{alpha:g} for {name}" for name, alpha in options.DEFAULT_ALPHA.items())
+    alphas = ", ".join(f"{alpha:g} for {name}" for name, alpha in DEFAULT_ALPHA.items())
     return together(
         click.option(
             "--model",
-            type=click.Choice(options.MODELS),
-            help=f"Fast and good; slower and best; or the papers'. [default: {default}]",
+            type=click.Choice(list(MODELS)),
+            help=f"{_described(MODELS)} [default: {default}]",
         ),
         click.option(
             "--potential",
-            type=click.Choice(list(options.DEFAULT_ALPHA)),
-            help=f"Implies --model classic. [default: {options.DEFAULT_POTENTIAL}]",
+            type=click.Choice(list(DEFAULT_ALPHA)),
+            help=f"Implies --model classic. [default: {DEFAULT_POTENTIAL}]",
         ),
         click.option(
             "--alpha", type=float, metavar="A", help=f"Implies --model classic. [default: {alphas}]"
@@ -170,5 +173,7 @@ running = together(
 )
 
 
-def detection_from(given: dict[str, Any]) -> options.Detection:
-    return options.Detection(**{field.name: given[field.name] for field in fields(options.Detection)})
+def detection_from(given: dict[str, Any]) -> Detection:
+    return choose_detection(
+        given["noise"], **{f.name: given[f.name] for f in fields(Detection) if f.name in given}
+    )

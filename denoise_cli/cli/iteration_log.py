@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
 
     from denoise_cli.cli.printing import Printer
-    from denoise_cli.history import Iteration
+    from denoise_cli.restoration.history import Iteration
 
 SCREENFUL = 18
 

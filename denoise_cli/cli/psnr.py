@@ -8,7 +8,7 @@ import click
 
 from denoise_cli.cli import flags
 from denoise_cli.cli.printing import BELOW_MINIMUM, printable
-from denoise_cli.options import require, require_positive
+from denoise_cli.errors import require, require_positive
 
 
 @click.command(short_help="Score images against a reference.")

@@ -9,7 +9,8 @@ from denoise_cli.cli import flags
 from denoise_cli.cli.iteration_log import print_log
 from denoise_cli.cli.printing import counted, percent
 from denoise_cli.optimize.solvers import DEFAULT_SOLVER, SOLVERS
-from denoise_cli.options import Restoration
+from denoise_cli.options import choose_restoration
+from denoise_cli.restoration.models.table import DEFAULT_MODEL
 
 CHOICES = ("solver", "model", "potential", "alpha", "tol", "max_iter")
 SOLVER_HELP = f"One of {', '.join(SOLVERS)}; with constants, as in mcg:t=2; or your own FILE.py:FUNCTION."
@@ -27,7 +28,7 @@ SOLVER_HELP = f"One of {', '.join(SOLVERS)}; with constants, as in mcg:t=2; or y
     shell_complete=flags.complete_solver,
     help=SOLVER_HELP,
 )
-@flags.model("edge")
+@flags.model(DEFAULT_MODEL)
 @click.option(
     "--mask",
     type=flags.PATH,
@@ -61,7 +62,7 @@ def restore(**given: Any) -> None:
       cat noisy.png | denoise restore - -q > restored.png
     """
     detection, choices = flags.detection_from(given), {key: given[key] for key in CHOICES}
-    Restoration.choose(**choices)
+    choose_restoration(**choices)
     if ".py:" in choices["solver"]:
         # Workers on a cluster start in another folder.
         choices["solver"] = f"{Path.cwd() / choices['solver']}"

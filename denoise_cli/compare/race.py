@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from denoise_cli import pipeline
-from denoise_cli.arrays import Array
-from denoise_cli.metrics import psnr, ssim
-from denoise_cli.noise import corrupt
-from denoise_cli.options import Corruption, Detection, Restoration
+from denoise_cli.detection.settings import Detection
+from denoise_cli.image.corruption import Corruption
+from denoise_cli.image.metrics import psnr, ssim
+from denoise_cli.image.noise import corrupt
+from denoise_cli.restoration.settings import Restoration
+from denoise_cli.runtime.arrays import Array
 
 
 @dataclass(frozen=True)

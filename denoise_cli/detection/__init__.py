@@ -1,1 +1,1 @@
-"""From an array to the mask of its noisy samples."""
+"""Phase 1: from an array to findings. `table.py` lists the detectors."""

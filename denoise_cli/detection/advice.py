@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from denoise_cli.arrays import Array, middle
-from denoise_cli.detection.dispatch import find_outliers
-from denoise_cli.filters import NEIGHBOURS, ranked
-from denoise_cli.levels import infer_range
-from denoise_cli.options import Detection
+from denoise_cli.detection.outliers import find_outliers
+from denoise_cli.detection.settings import Detection
+from denoise_cli.image.filters import NEIGHBOURS, ranked
+from denoise_cli.image.levels import infer_range
+from denoise_cli.runtime.arrays import Array, middle
 
 CROP = 384
 
@@ -42,6 +42,6 @@ def other_noise(image: Array, *, smeared: bool = False) -> str | None:
         and lonely.sum() > (0.5 - min(apart.mean(), 0.3)) * apart.sum()
     ):
         return "random"
-    stark = find_outliers(crop, Detection("outliers", threshold=10), 1)[..., 0]
+    stark = find_outliers(crop, Detection(("outliers",), threshold=10), 1)[..., 0]
     alone = stark & (nearest > 0.7 * from_median) & (from_median > 5 * spread)
     return "outliers" if alone.sum() >= 5 and alone.sum() > 0.4 * stark.sum() else None

@@ -2,8 +2,13 @@
 
 import numpy as np
 
-from denoise_cli.arrays import Array, enlarge
-from denoise_cli.filters import local_mean, ranked
+from denoise_cli.detection.bands import flag_in_bands
+from denoise_cli.detection.scene import Scene, of_polarity, working_planes
+from denoise_cli.detection.settings import DEFAULT_THRESHOLD, Detection
+from denoise_cli.image.filters import local_mean, ranked
+from denoise_cli.image.findings import Findings
+from denoise_cli.image.levels import Range, typical_range
+from denoise_cli.runtime.arrays import Array, enlarge
 
 # Thirteen samples of a 5x5 window, of which a 3x3 cluster can cover at most six.
 WINDOW = np.array([[1, 0, 1, 0, 1], [0, 0, 1, 0, 0], [1, 1, 1, 1, 1], [0, 0, 1, 0, 0], [1, 0, 1, 0, 1]], bool)
@@ -65,3 +70,19 @@ def _release_structure(mask: Array, plane: Array, median: Array, limit: Array) -
     mask.ravel()[flagged[(near.any(axis=1) & far.any(axis=1)) | on_a_hill]] = False
     for _ in range(4):
         mask.ravel()[flagged[(shares & ~mask.take(around)).any(axis=1)]] = False
+
+
+def find(scene: Scene, settings: Detection) -> Findings:
+    return Findings(find_outliers(scene.image, settings, scene.jobs), "outliers")
+
+
+def find_outliers(image: Array, settings: Detection, jobs: int | None) -> Array:
+    scale = Range(0, 255) if image.dtype.itemsize == 1 else typical_range(image)
+    least_step = 1e-2 if image.dtype.kind == "f" else 255 / scale.span
+    threshold = settings.threshold or DEFAULT_THRESHOLD
+
+    def flag(rows: Array) -> Array:
+        found = (flag_outliers(plane, threshold, least_step) for plane in working_planes(rows, scale))
+        return np.stack([of_polarity(mask, residual, settings.only) for mask, residual in found], axis=2)
+
+    return flag_in_bands(image, HALO, flag, jobs)

@@ -1,15 +1,16 @@
 """Random-valued impulses: a first guess by ACWMF, then every sample re-tested against its prediction."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from denoise_cli.arrays import Array
-from denoise_cli.filters import NEIGHBOURS, local_mean, ranked
+from denoise_cli.detection.bands import flag_in_bands
+from denoise_cli.detection.scene import Predict, Scene, of_polarity, working_planes
+from denoise_cli.detection.settings import Detection
+from denoise_cli.image.filters import NEIGHBOURS, local_mean, ranked
+from denoise_cli.image.findings import Findings
+from denoise_cli.image.levels import Range, infer_range
+from denoise_cli.runtime.arrays import Array
 
-Inpaint = Callable[[Array, Array], Array]
-"""Takes planes and a mask, both (channels, height, width), and predicts the masked samples."""
-
+HALO = 24
 THRESHOLDS = (40, 25, 10, 5)
 MAD_SHARE = 0.3
 GROUPS = 4
@@ -33,7 +34,7 @@ def acwmf(plane: Array) -> Array:
     return mask
 
 
-def flag_random(planes: Array, inpaint: Inpaint) -> tuple[Array, Array]:
+def flag_random(planes: Array, inpaint: Predict) -> tuple[Array, Array]:
     """The mask, and each sample less its prediction. `planes` is on the 0..255 scale."""
     mask = np.stack([acwmf(plane) for plane in planes])
     chance = mask.astype(np.float32)
@@ -53,7 +54,7 @@ def flag_random(planes: Array, inpaint: Inpaint) -> tuple[Array, Array]:
     return mask, residual
 
 
-def _leave_out(planes: Array, mask: Array, inpaint: Inpaint, random: np.random.Generator) -> Array:
+def _leave_out(planes: Array, mask: Array, inpaint: Predict, random: np.random.Generator) -> Array:
     """Each sample less a prediction made without it."""
     group = random.integers(GROUPS, size=planes.shape, dtype=np.uint8)
     residual = np.zeros_like(planes)
@@ -70,3 +71,14 @@ def _scale(residual: Array, trust: Array) -> Array:
     size = np.abs(residual)
     near = local_mean(size, trust + 0.003, 1.6, centre=False)
     return np.asarray(0.72 * near + 0.5)
+
+
+def find(scene: Scene, settings: Detection) -> Findings:
+    scale = Range(*settings.range) if settings.range else infer_range(scene.image)
+
+    def flag(rows: Array) -> Array:
+        return of_polarity(*flag_random(working_planes(rows, scale), scene.predict), settings.only).transpose(
+            1, 2, 0
+        )
+
+    return Findings(flag_in_bands(scene.image, HALO, flag, scene.jobs), "random")

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from denoise_cli.arrays import Array
-from denoise_cli.filters import local_mean
-from denoise_cli.levels import cast_values
+from denoise_cli.image.filters import local_mean
+from denoise_cli.image.levels import cast_values
+from denoise_cli.runtime.arrays import Array
 
 SAMPLED = 1 << 16
 REACH_SIGMA = 2.0

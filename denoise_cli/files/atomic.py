@@ -10,9 +10,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, Self
 
-from denoise_cli.errors import FileError
+from denoise_cli.errors import FileError, Notice
 from denoise_cli.files.identity import inherit_identity
-from denoise_cli.notices import Notice
 
 STANDARD_STREAM = Path("-")
 

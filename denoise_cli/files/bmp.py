@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 from PIL import Image
 
+from denoise_cli.errors import Notice
 from denoise_cli.files import pillow
 from denoise_cli.files.codec import Decoded, Destination, Source
 from denoise_cli.files.frame import Frame
 from denoise_cli.files.palette import as_rgb, index_colours
-from denoise_cli.notices import Notice
 
 FILE_HEADER, V4_HEADER, V5_HEADER, BIT_FIELDS = 14, 108, 124, 3
 DOTS_PER_METRE = 39.3701

@@ -4,10 +4,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, NamedTuple, Protocol
 
-from denoise_cli.errors import DenoiseError
-from denoise_cli.files.formats import Run
+from denoise_cli.errors import DenoiseError, Notice
 from denoise_cli.files.frame import Frame
-from denoise_cli.notices import Notice
+from denoise_cli.files.names import Run
 
 
 class Source(NamedTuple):

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from denoise_cli.arrays import Array, equal_to, stepped_off
+from denoise_cli.runtime.arrays import Array, equal_to, stepped_off
 
 DEFAULT_MILLISECONDS = 100
 

@@ -8,12 +8,11 @@ from typing import IO, NamedTuple
 import numpy as np
 from PIL import GifImagePlugin, Image, ImageSequence
 
-from denoise_cli.errors import DenoiseError
+from denoise_cli.errors import DenoiseError, Notice
 from denoise_cli.files import pillow
 from denoise_cli.files.codec import Decoded, Destination, Source
 from denoise_cli.files.frame import Frame
 from denoise_cli.files.palette import index_colours
-from denoise_cli.notices import Notice
 
 APPLICATION, PLAIN_TEXT, CONTROL = b"\xff", b"\x01", b"\xf9"
 LOOPS = (b"NETSCAPE", b"ANIMEXTS")

@@ -5,7 +5,7 @@ import stat
 from contextlib import suppress
 from pathlib import Path
 
-from denoise_cli.notices import Kind, Notice
+from denoise_cli.errors import Kind, Notice
 
 
 def _attribute_names(path: Path) -> set[str]:

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
+from denoise_cli.errors import Kind, Notice
 from denoise_cli.files import pillow
 from denoise_cli.files.codec import Decoded, Destination, Source
 from denoise_cli.files.frame import Frame, Metadata
-from denoise_cli.notices import Kind, Notice
 
 SETTINGS = {"quality": 95, "subsampling": 0}
 MARKER = re.compile(rb"\xff[^\x00\x01\xd0-\xd8\xff]")

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from denoise_cli.arrays import Array
 from denoise_cli.files.frame import Frame
+from denoise_cli.runtime.arrays import Array
 
 PAIRS_AT_ONCE = 1 << 20
 

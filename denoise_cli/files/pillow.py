@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from PIL import Image, UnidentifiedImageError
 
-from denoise_cli.arrays import Array
 from denoise_cli.errors import DenoiseError
 from denoise_cli.files.codec import Source
 from denoise_cli.files.frame import Frame, Metadata, split_alpha
 from denoise_cli.files.palette import as_rgb, without_needless_colour
+from denoise_cli.runtime.arrays import Array
 
 # Source.check_size applies the user's limit instead.
 Image.MAX_IMAGE_PIXELS = None

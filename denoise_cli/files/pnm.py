@@ -6,10 +6,10 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from denoise_cli.arrays import Array
+from denoise_cli.errors import Notice
 from denoise_cli.files.codec import Decoded, Destination, Source
 from denoise_cli.files.frame import Frame, Metadata, shrink, stretch
-from denoise_cli.notices import Notice
+from denoise_cli.runtime.arrays import Array
 
 _NUMBER = rb"(?:\s|#[^\r\n]*+)++(\d{1,10})"
 HEADER = re.compile(rb"\s*P(?:([14])%s%s|([2356])%s%s%s)(?:#[^\r\n]*+)?\s" % ((_NUMBER,) * 5))

@@ -6,7 +6,6 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib import import_module
 from pathlib import Path
 from typing import IO
 
@@ -14,8 +13,10 @@ from denoise_cli.errors import DenoiseError, FileError
 from denoise_cli.files import camera_raw
 from denoise_cli.files.atomic import STANDARD_STREAM, blamed_on, is_pipe
 from denoise_cli.files.codec import Decoded, Source
-from denoise_cli.files.formats import HEAD_BYTES, format_of_content
+from denoise_cli.files.formats import FORMATS
 from denoise_cli.files.frame import Frame
+from denoise_cli.files.names import HEAD_BYTES, format_of_content
+from denoise_cli.runtime.lazy import load
 
 # Decoders log what they then raise, or what does not matter; either would be a second line.
 for _library in ("imagecodecs", "tifffile", "PIL"):
@@ -63,13 +64,13 @@ class ImageReader:
         if camera_raw.SIGNATURE.match(head):
             raise FileError(self.path, camera_raw.REFUSAL)
         if (name := format_of_content(head)) is None:
-            raise FileError(self.path, "not a PNG, TIFF, BMP, PNM, WebP, JPEG or GIF image")
+            raise FileError(self.path, f"not a {', '.join(FORMATS).upper()} image")
         return name
 
     def _decode(self) -> Decoded:
         self._file.seek(0)
-        module = import_module(f"denoise_cli.files.{self.format}{'_read' * (self.format in ('png', 'tiff'))}")
-        decoded: Decoded = module.read(Source(self._file, self.path, self._max_pixels))
+        read = load(__package__, FORMATS[self.format].reader)
+        decoded: Decoded = read(Source(self._file, self.path, self._max_pixels))
         return decoded
 
     @contextmanager

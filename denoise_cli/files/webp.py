@@ -4,10 +4,10 @@ import struct
 
 from PIL import ImageSequence
 
+from denoise_cli.errors import Notice
 from denoise_cli.files import pillow
 from denoise_cli.files.codec import Decoded, Destination, Source
 from denoise_cli.files.frame import Frame
-from denoise_cli.notices import Notice
 
 KNOWN_CHUNKS = {b"VP8 ", b"VP8L", b"VP8X", b"ALPH", b"ANIM", b"ANMF", b"ICCP", b"EXIF", b"XMP "}
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from denoise_cli.image.corruption import Corruption
+from denoise_cli.image.noise import corrupt
 from denoise_cli.jobs.job import Item, Progress, Report
 from denoise_cli.jobs.open_files import OpenFiles, stack_range
-from denoise_cli.noise import corrupt
-from denoise_cli.options import Corruption
 
 
 @dataclass(frozen=True)

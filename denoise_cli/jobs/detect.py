@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from denoise_cli import pipeline
-from denoise_cli.arrays import Array
 from denoise_cli.detection.advice import other_noise
+from denoise_cli.detection.settings import Detection
+from denoise_cli.detection.table import DETECTORS
+from denoise_cli.errors import Kind, Notice
 from denoise_cli.files.frame import Frame
 from denoise_cli.jobs.job import Item, Progress, Report
 from denoise_cli.jobs.open_files import OpenFiles
-from denoise_cli.notices import Kind, Notice
-from denoise_cli.options import Detection
+from denoise_cli.runtime.arrays import Array
 
 LITTLE_NOISE = 0.02
 ADVICE = {
@@ -36,7 +37,7 @@ def frame_mask(frame: Frame, options: Detection, threads: int, given: Array | No
 
 
 def worth_a_second_look(options: Detection, mask: Array, lossy: bool) -> bool:
-    plain = options.noise in ("auto", "salt-pepper") and not (options.only or options.bayer)
+    plain = DETECTORS[options.noises[0]].leaves_other_noise and not (options.only or options.bayer)
     return plain and (lossy or int(np.count_nonzero(mask)) < LITTLE_NOISE * mask.size)
 
 

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from denoise_cli.errors import DenoiseError, FileError
-from denoise_cli.files.formats import Run
-from denoise_cli.notices import Notice
+from denoise_cli.errors import DenoiseError, FileError, Notice
+from denoise_cli.files.names import Run
 
 if TYPE_CHECKING:
-    from denoise_cli.history import Iteration
+    from denoise_cli.restoration.history import Iteration
 
 
 class Target(NamedTuple):
@@ -46,6 +45,9 @@ class Report:
     warnings: list[Notice] = field(default_factory=list)
     histories: list[tuple[Iteration, ...]] = field(default_factory=list)
     """One for each frame."""
+    rows: list[Any] = field(default_factory=list)
+    """For a job with several results: each gets a JSON line of these `columns`, in place of the file's."""
+    columns: Sequence[str] = ()
     error: str | None = None
     written: bool = True
     """False if the main output was left as it was."""

@@ -7,17 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from denoise_cli.arrays import Array
-from denoise_cli.errors import DenoiseError, FileError
+from denoise_cli.errors import DenoiseError, FileError, Kind, Notice
 from denoise_cli.files.atomic import AtomicFile
+from denoise_cli.files.formats import FORMATS
 from denoise_cli.files.frame import Frame
 from denoise_cli.files.palette import snapped
 from denoise_cli.files.reader import ImageReader
 from denoise_cli.files.writer import ImageWriter
+from denoise_cli.image.levels import Range, nominal_range, observed_range
+from denoise_cli.image.metrics import require_same_shape
 from denoise_cli.jobs.job import Item, Report
-from denoise_cli.levels import Range, nominal_range, observed_range
-from denoise_cli.metrics import require_same_shape
-from denoise_cli.notices import Kind, Notice
+from denoise_cli.runtime.arrays import Array
 
 MASKS = ("mask", "truth")
 
@@ -46,7 +46,7 @@ class OpenFiles(ExitStack):
                     self.tables[key] = opened.enter_context(AtomicFile(path))
                 else:
                     # A piped input's format is known only now.
-                    name = name or ("tiff" if self.source.format == "tiff" else "png")
+                    name = name or FORMATS[self.source.format].natural_output
                     length = 1 if key == "preview" else self.source.length
                     writer = self.images[key] = ImageWriter(path, name, length, threads, item.run)
                     opened.enter_context(writer)
@@ -94,8 +94,10 @@ class OpenFiles(ExitStack):
         A repair keeps to the palette, where the output has one. Other changes may outgrow it.
         """
         writer = self.images["output"]
-        indexed = frame.indices is not None and writer.format in ("png", "tiff", "bmp")
-        if writer.format == "gif" or (indexed and (is_repair or self.source.length > 1 or self._in_place)):
+        indexed = frame.indices is not None and writer.holds.palette
+        if not writer.holds.true_colour or (
+            indexed and (is_repair or self.source.length > 1 or self._in_place)
+        ):
             colour = snapped(frame, colour)
         stored = frame.with_colour(colour)
         writer.add(stored)
@@ -103,7 +105,7 @@ class OpenFiles(ExitStack):
 
     def add_mask(self, mask: Array) -> None:
         if writer := self.images.get("mask_out"):
-            if mask.shape[2] not in (1, 3) and writer.format != "tiff":
+            if mask.shape[2] not in (1, 3) and writer.holds.types is not None:
                 mask = np.asarray(mask.any(axis=2, keepdims=True))
             writer.add(Frame(mask * np.uint8(255)))
 

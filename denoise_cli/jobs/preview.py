@@ -5,8 +5,8 @@ import math
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from denoise_cli.arrays import Array, middle
-from denoise_cli.levels import Range
+from denoise_cli.image.levels import Range
+from denoise_cli.runtime.arrays import Array, middle
 
 SMALLEST, LARGEST = 256, 1024
 GAP, LABEL_HEIGHT, FONT_SIZE = 8, 28, 15

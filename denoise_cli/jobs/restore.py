@@ -9,19 +9,21 @@ from typing import Any
 import numpy as np
 
 from denoise_cli import pipeline
-from denoise_cli.arrays import Array
+from denoise_cli.detection.settings import Detection
+from denoise_cli.errors import Kind, Notice
+from denoise_cli.files.csv_output import csv_bytes
 from denoise_cli.files.frame import Frame
-from denoise_cli.files.tables import csv_bytes
-from denoise_cli.history import Iteration
+from denoise_cli.image.levels import Range, infer_range
+from denoise_cli.image.metrics import decibels, psnr, squared_error
 from denoise_cli.jobs.detect import advice, frame_mask, worth_a_second_look
 from denoise_cli.jobs.job import Item, Progress, Report
 from denoise_cli.jobs.open_files import OpenFiles, Step, stack_range
-from denoise_cli.levels import Range, infer_range
-from denoise_cli.metrics import decibels, psnr, squared_error
-from denoise_cli.notices import Kind, Notice
-from denoise_cli.options import Detection, Restoration
+from denoise_cli.options import choose_restoration
 from denoise_cli.pipeline import Result
-from denoise_cli.threads import ordered_map
+from denoise_cli.restoration.history import Iteration
+from denoise_cli.restoration.settings import Restoration
+from denoise_cli.runtime.arrays import Array
+from denoise_cli.runtime.threads import ordered_map
 
 SMALL_FRAME = 1 << 21
 SUMMED = ("iterations", "objective", "function_evaluations", "gradient_evaluations", "restarts")
@@ -50,13 +52,13 @@ class _Totals:
 class Restore:
     detection: Detection
     choices: dict[str, Any]
-    """Arguments of Restoration.choose. They travel to a worker where a user's function could not."""
+    """Arguments of choose_restoration. They travel to a worker where a user's function could not."""
     advise: bool
     keep_history: bool
     max_pixels: int
 
     def __call__(self, item: Item, threads: int, progress: Progress) -> Report:
-        began, totals, options = time.perf_counter(), _Totals(), Restoration.choose(**self.choices)
+        began, totals, options = time.perf_counter(), _Totals(), choose_restoration(**self.choices)
         with OpenFiles(item, self.max_pixels, threads) as files:
             report, length = files.report, files.source.length
             scale = Range(*self.detection.range) if self.detection.range else None

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 
 from denoise_cli.errors import DenoiseError
+from denoise_cli.image.metrics import decibels, peak_of, squared_error, ssim
 from denoise_cli.jobs.job import Item, Progress, Report
 from denoise_cli.jobs.open_files import OpenFiles, stack_range
-from denoise_cli.metrics import decibels, peak_of, squared_error, ssim
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ import math
 from typing import TYPE_CHECKING, cast
 
 if TYPE_CHECKING:
-    from denoise_cli.arrays import Array
     from denoise_cli.optimize.state import State
+    from denoise_cli.runtime.arrays import Array
 
 
 def _projected(s: State, beta: float) -> Array:

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from denoise_cli.arrays import Array
 from denoise_cli.errors import DenoiseError
 from denoise_cli.kernels.active import kernels
 from denoise_cli.optimize.line_search import Origin
@@ -17,6 +16,7 @@ from denoise_cli.optimize.objective import Line, Objective, Point
 from denoise_cli.optimize.solvers import Solver
 from denoise_cli.optimize.state import State
 from denoise_cli.optimize.stopping import Progress, StopRule, small_gradient
+from denoise_cli.runtime.arrays import Array
 
 CONVERGED = "converged"
 ITERATION_CAP = "iteration cap reached"

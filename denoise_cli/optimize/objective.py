@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 if TYPE_CHECKING:
-    from denoise_cli.arrays import Array
+    from denoise_cli.runtime.arrays import Array
 
 
 class Point(NamedTuple):

@@ -10,7 +10,7 @@ from denoise_cli.optimize import directions as rule
 from denoise_cli.optimize.line_search import Armijo, StrongWolfe
 
 if TYPE_CHECKING:
-    from denoise_cli.arrays import Array
+    from denoise_cli.runtime.arrays import Array
 
 Rule: TypeAlias = Callable[..., "float | Array"]
 

@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from denoise_cli.arrays import Array
 from denoise_cli.kernels.active import kernels
+from denoise_cli.runtime.arrays import Array
 
 
 def combine(a: float, x: Array, b: float, y: Array) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from denoise_cli.arrays import Array
+from denoise_cli.runtime.arrays import Array
 
 SAMPLES_SORTED_AT_ONCE = 1 << 22
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from denoise_cli.arrays import Array
+from denoise_cli.runtime.arrays import Array
 
 
 def classic(values: Array, neighbours: Array, potential: str, alpha: float, gradient: Array) -> float:

@@ -6,8 +6,8 @@ outside the image, and "grey" in between.
 
 import numpy as np
 
-from denoise_cli.arrays import Array
 from denoise_cli.kernels.layout import CONTEXT_MARGIN, CONTEXT_SHAPE, LINE_REACH, TONE_STEPS
+from denoise_cli.runtime.arrays import Array
 
 
 def _window_sums(values: Array, reach: int) -> Array:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from denoise_cli.arrays import Array, enlarge
 from denoise_cli.kernels.layout import MARGIN, STENCILS
+from denoise_cli.runtime.arrays import Array, enlarge
 
 
 def shifted(grid: Array, down: int = 0, across: int = 0) -> Array:

@@ -6,7 +6,7 @@ lack every channel, one channel after another; `mixing` combines the channels of
 
 import numpy as np
 
-from denoise_cli.arrays import Array
+from denoise_cli.runtime.arrays import Array
 
 
 def _mix(x: Array, mixing: Array, whole: int) -> None:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from denoise_cli.arrays import Array, enlarge
 from denoise_cli.kernels.layout import STEERED, STENCILS, pairs
 from denoise_cli.kernels.twins.edge import fill_margins, shifted
+from denoise_cli.runtime.arrays import Array, enlarge
 
 TINY_TRUST = 1e-20
 

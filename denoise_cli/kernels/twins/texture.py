@@ -7,8 +7,8 @@ bins have shape (blocks down, BINS, blocks across) and hold the non-negative ver
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from denoise_cli.arrays import Array
 from denoise_cli.kernels.layout import BINS, BLOCK, HOP
+from denoise_cli.runtime.arrays import Array
 
 
 def _spectra(image: Array, rows: Array, columns: Array, window: Array) -> Array:

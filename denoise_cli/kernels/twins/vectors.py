@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from denoise_cli.arrays import Array
+from denoise_cli.runtime.arrays import Array
 
 
 def dot(x: Array, y: Array) -> float:

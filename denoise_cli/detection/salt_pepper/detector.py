@@ -1,0 +1,39 @@
+"""The salt-and-pepper detector: the papers' filter, or our own verdicts on the same candidates."""
+
+import numpy as np
+
+from denoise_cli.detection.bands import flag_in_bands
+from denoise_cli.detection.salt_pepper.evidence import is_convincing
+from denoise_cli.detection.salt_pepper.verdicts import flag_salt_pepper
+from denoise_cli.detection.scene import Scene
+from denoise_cli.detection.settings import Detection
+from denoise_cli.image.filters import adaptive_median
+from denoise_cli.image.findings import Findings
+from denoise_cli.image.levels import Range, impulse_values
+from denoise_cli.runtime.arrays import Array
+
+
+def _changed_by_amf(scene: Scene, ends: Range, max_window: int) -> Array:
+    def flag(rows: Array) -> Array:
+        planes = ends.to_grey(rows.transpose(2, 0, 1)).clip(0, 255)
+        return np.stack([adaptive_median(plane, max_window) != plane for plane in planes], axis=2)
+
+    return flag_in_bands(scene.image, max_window // 2, flag, scene.jobs)
+
+
+def find(scene: Scene, settings: Detection, *, cautiously: bool = False) -> Findings:
+    image = scene.image
+    ends, scale = (Range(*settings.range),) * 2 if settings.range else impulse_values(image)
+    if settings.plain_amf:
+        mask = _changed_by_amf(scene, ends, settings.max_window)
+    else:
+        mask = flag_salt_pepper(image, ends, scale, settings.max_window, scene.jobs, scene.ignored)
+    if cautiously and mask.any() and (mask.all() or not is_convincing(image, mask, scale, scene.ignored)):
+        mask[:] = False
+    if settings.only:
+        mask &= image >= ends.high if settings.only == "salt" else image <= ends.low
+    return Findings(mask, "salt-pepper")
+
+
+def find_cautiously(scene: Scene, settings: Detection) -> Findings:
+    return find(scene, settings, cautiously=True)

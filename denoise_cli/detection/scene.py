@@ -1,0 +1,35 @@
+"""What a detector is given."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from denoise_cli.image.filters import local_mean
+from denoise_cli.image.levels import Range
+from denoise_cli.runtime.arrays import Array
+
+Predict = Callable[[Array, Array], Array]
+"""Takes planes and a mask, both (channels, height, width), and predicts the masked samples."""
+
+
+class Scene(NamedTuple):
+    image: Array
+    """(height, width, channels), with stand-ins at the ignored samples."""
+    ignored: Array | None
+    jobs: int | None
+    predict: Predict
+
+
+def working_planes(rows: Array, scale: Range) -> Array:
+    """(channels, height, width) on the working scale, with a plausible value for each NaN and infinity."""
+    planes = scale.to_grey(rows.transpose(2, 0, 1))
+    if rows.dtype.kind == "f":
+        for plane, finite in zip(planes, np.isfinite(rows).transpose(2, 0, 1), strict=True):
+            if not finite.all():
+                np.copyto(plane, local_mean(plane, finite, 2.0), where=~finite)
+    return planes
+
+
+def of_polarity(mask: Array, residual: Array, only: str | None) -> Array:
+    return mask if only is None else np.asarray(mask & (residual > 0 if only == "salt" else residual < 0))

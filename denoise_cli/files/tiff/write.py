@@ -1,0 +1,137 @@
+"""Writing TIFF a page at a time, always losslessly."""
+
+import shutil
+from typing import Any
+
+import numpy as np
+import tifffile
+from tifffile import PHOTOMETRIC
+
+from denoise_cli.errors import Notice
+from denoise_cli.files.codec import Destination
+from denoise_cli.files.frame import Frame, shrink
+from denoise_cli.files.palette import as_rgb, index_colours
+from denoise_cli.files.tiff import tags as tiff_tags
+from denoise_cli.files.tiff.tags import Slot, TiffDetails
+from denoise_cli.runtime.arrays import Array
+
+CLASSIC_LIMIT = 2**32 - 2**28
+UNSPECIFIED, ALPHA = 0, 2
+MASK_PAGE = 4
+
+
+class TiffEncoder:
+    def __init__(self, to: Destination) -> None:
+        self._to = to
+        self._writer: tifffile.TiffWriter | None = None
+        self._big, self._pages, self._is_ome = False, 0, False
+        self._directories: dict[int, dict[int, dict[int, Any]]] = {}
+
+    def add(self, frame: Frame) -> None:
+        frame = frame.with_key_as_alpha()
+        old = frame.native if isinstance(frame.native, TiffDetails) else _fresh_details(frame)
+        self._is_ome |= any(
+            code == tiff_tags.DESCRIPTION and b"OME>" in value for code, _, _, value, _ in old.tags
+        )
+        samples, settings = _stored_form(frame, dict(old.settings))
+        if old.slot:
+            self._overwrite(old.slot, samples)
+            return
+        if self._writer is None:
+            self._big = old.big or samples.nbytes * self._to.length > CLASSIC_LIMIT
+            order: Any = old.byte_order
+            self._writer = tifffile.TiffWriter(self._to.file, bigtiff=self._big, byteorder=order)
+        tags = list(old.tags)
+        if directories := tiff_tags.parsed_exif(frame.metadata.exif)[1]:
+            self._directories[self._pages] = directories
+            tags += [tiff_tags.placeholder(code, self._big) for code in directories]
+        pages = [(samples, settings, tags)]
+        for valid, mask in old.masks:
+            as_mask = {
+                "photometric": "mask",
+                "predictor": None,
+                "subfiletype": mask.settings["subfiletype"] | MASK_PAGE,
+            }
+            pages.append((valid[..., 0], mask.settings | as_mask, mask.tags))
+        for data, settings, tags in pages:
+            self._writer.write(
+                data, **settings, extratags=tags, metadata=None, software=False, maxworkers=self._to.jobs
+            )
+            self._pages += 1
+
+    def _overwrite(self, slot: Slot, samples: Array) -> None:
+        """In a copy of the input. Microscopes' layouts and ImageJ's run of planes stay as they are."""
+        if not self._pages:
+            slot.file.seek(0)
+            shutil.copyfileobj(slot.file, self._to.file)
+        self._to.file.seek(slot.offset)
+        self._to.file.write(np.ascontiguousarray(samples, slot.stored_type).data)
+        self._pages += 1
+
+    def finish(self) -> list[Notice]:
+        if self._writer is not None:
+            self._writer.close()
+        if self._directories:
+            tiff_tags.append_directories(self._to.file, self._directories)
+        if not self._is_ome or self._to.run.in_place:
+            return []
+        from denoise_cli.files.tiff.ome import relink
+
+        return relink(self._to)
+
+
+def _fresh_details(frame: Frame) -> TiffDetails:
+    channels = frame.colour.shape[2]
+    photometric = "separated" if frame.space == "cmyk" else "rgb" if channels == 3 else "minisblack"
+    extra = [UNSPECIFIED] * (channels - 1 if photometric == "minisblack" else 0)
+    extra += [ALPHA] * (frame.alpha is not None)
+    settings: dict[str, Any] = {
+        "photometric": photometric,
+        "compression": "adobe_deflate",
+        "predictor": frame.colour.dtype.kind == "u" and frame.colour.dtype.itemsize < 8 and frame.top != 1,
+        "planarconfig": "contig" if channels + len(extra) > 1 else None,
+        "extrasamples": extra or None,
+    }
+    if frame.indices is not None and frame.alpha is None:
+        settings["photometric"] = PHOTOMETRIC.PALETTE
+    if frame.metadata.dpi:
+        settings |= {"resolution": frame.metadata.dpi, "resolutionunit": "inch"}
+    return TiffDetails(settings, tiff_tags.tags_of(frame.metadata), "<", big=False)
+
+
+def _indexed(frame: Frame, old_map: Array | None) -> tuple[Array, Array] | None:
+    """Indices and a colour map, in which every entry that has kept its colour keeps its exact bits."""
+    if frame.palette is None:
+        return None
+    capacity = 256 if len(frame.palette) <= 256 else 65536
+    if not (indexed := index_colours(frame, capacity)):
+        return None
+    indices, palette = indexed
+    colours = as_rgb(palette).astype(np.uint16) * (257 if palette.dtype == np.uint8 else 1)
+    if old_map is not None and np.array_equal(palette, frame.palette):
+        colours = old_map.T
+    return indices, np.pad(colours, ((0, capacity - len(colours)), (0, 0))).T
+
+
+def _stored_form(frame: Frame, settings: dict[str, Any]) -> tuple[Array, dict[str, Any]]:
+    samples, from_tiff = frame.pixels, isinstance(frame.native, TiffDetails)
+    if settings["photometric"] == PHOTOMETRIC.PALETTE and frame.display_table is None:
+        if indexed := _indexed(frame, settings.pop("colormap", None)):
+            return indexed[0], settings | {"colormap": indexed[1], "planarconfig": None}
+        photometric = "rgb" if frame.colour.shape[2] == 3 else "minisblack"
+        settings |= {"photometric": photometric, "planarconfig": "contig" if samples.shape[2] > 1 else None}
+    if frame.top == 1 and samples.shape[2] == 1:
+        samples, settings["predictor"] = samples > 0, None
+    elif from_tiff and (highest := frame.top or frame.ceiling):
+        # tifffile packs odd depths only without compression.
+        samples = shrink(samples, frame.top) if frame.top else samples
+        settings |= {
+            "bitspersample": highest.bit_length(),
+            "compression": None,
+            "predictor": None,
+            "tile": None,
+        }
+    if samples.shape[2] == 1:
+        return samples[..., 0], settings
+    separate = settings["planarconfig"] == tifffile.PLANARCONFIG.SEPARATE
+    return (samples.transpose(2, 0, 1) if separate else samples), settings

@@ -1,0 +1,1 @@
+"""Arrays as pictures: levels, filters, windows, metrics and synthetic noise."""

@@ -1,0 +1,57 @@
+"""Window filters on float32 planes, shared by the detectors and the models."""
+
+import math
+
+import numpy as np
+
+from denoise_cli.kernels.active import kernels
+from denoise_cli.runtime.arrays import Array
+
+NEIGHBOURS = np.arange(9).reshape(3, 3) != 4
+
+
+def _taps(sigma: float) -> Array:
+    taps = [math.exp(-0.5 * (k / sigma) ** 2) for k in range(max(1, round(2.7 * sigma)) + 1)]
+    return np.array(taps, np.float32) / np.float32(2 * sum(taps) - 1)
+
+
+def blur(planes: Array, sigma: float) -> Array:
+    """Gaussian blur of (planes, height, width), in place. Outside the planes is zero."""
+    kernels.blur(planes, _taps(sigma))
+    return planes
+
+
+def local_mean(values: Array, weights: Array, sigma: float, *, centre: bool = True) -> Array:
+    """The Gaussian-weighted mean around each sample of a plane; zero where no weight reaches."""
+    sums = np.empty((2, *values.shape), np.float32)
+    sums[0], sums[1] = values * weights, weights
+    if centre:
+        total, weight = blur(sums, sigma)
+    else:
+        total, weight = np.maximum(blur(sums.copy(), sigma) - _taps(sigma)[0] ** 2 * sums, 0)
+    return np.asarray(total / (weight + 1e-12))
+
+
+def ranked(plane: Array, footprint: Array, first: int, count: int = 1) -> Array:
+    """Order statistics under a square footprint centred on each sample; the border is mirrored."""
+    out = np.empty((count, *plane.shape), np.float32)
+    kernels.rank(np.ascontiguousarray(np.pad(plane, len(footprint) // 2, "reflect")), footprint, first, out)
+    return out
+
+
+def cell_sums(planes: Array, side: int) -> Array:
+    """float32 sums over side x side cells, on the last two axes."""
+    for _ in range(2):
+        sums = planes[..., ::side, :].astype(np.float32)
+        for offset in range(1, side):
+            part = planes[..., offset::side, :]
+            sums[..., : part.shape[-2], :] += part
+        planes = sums.swapaxes(-1, -2)
+    return np.ascontiguousarray(planes)
+
+
+def adaptive_median(grey: Array, max_window: int) -> Array:
+    """The papers' filter, on the 0 and 255 samples of a float32 plane. The border is mirrored."""
+    out = np.empty(grey.shape, np.float32)
+    kernels.amf(np.ascontiguousarray(np.pad(grey, max_window // 2, "symmetric")), out)
+    return out

@@ -1,0 +1,29 @@
+"""Impulse noise, added on purpose."""
+
+import numpy as np
+
+from denoise_cli.image.corruption import Corruption
+from denoise_cli.image.levels import Range, cast_values, infer_range
+from denoise_cli.runtime.arrays import Array
+
+SAMPLES_AT_ONCE = 1 << 22
+
+
+def corrupt(image: Array, options: Corruption, random: np.random.Generator) -> Array:
+    """A copy in which each sample has, independently, become an impulse with the given probability."""
+    low, high = Range(*options.range) if options.range else infer_range(image)
+    pepper, salt = cast_values(np.array([low, high], np.float64), image.dtype)
+    noisy = image.copy()
+    samples = noisy.reshape(-1)
+    for start in range(0, samples.size, SAMPLES_AT_ONCE):
+        part = samples[start : start + SAMPLES_AT_ONCE]
+        draw = random.random(part.size)
+        hit = np.flatnonzero(draw < options.density)
+        if options.kind == "salt-pepper":
+            part[hit] = np.where(draw[hit] < options.density * (1 - options.salt_ratio), pepper, salt)
+        elif image.dtype.kind == "f":
+            part[hit] = random.uniform(low, high, hit.size)
+        else:
+            wide = np.uint64 if image.dtype.kind == "u" else np.int64
+            part[hit] = random.integers(int(pepper), int(salt), hit.size, wide, endpoint=True)
+    return noisy

@@ -1,0 +1,135 @@
+"""Phase 2: minimise a model over the masked samples, tile by tile."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from denoise_cli.image.levels import Range
+from denoise_cli.image.metrics import squared_error
+from denoise_cli.image.windows import Part, Window
+from denoise_cli.optimize.solvers import DEFAULT_SOLVER, SOLVERS
+from denoise_cli.optimize.stopping import small_gradient
+from denoise_cli.restoration import atlas, models, tiles
+from denoise_cli.restoration.history import Trace
+from denoise_cli.restoration.minimise import minimise
+from denoise_cli.restoration.models.colour import ChannelGroup, channel_groups
+from denoise_cli.restoration.models.edge import EdgeModel
+from denoise_cli.restoration.models.problem import ImageObjective, Problem
+from denoise_cli.restoration.models.table import DEFAULT_MODEL, MODELS
+from denoise_cli.restoration.settings import Restoration
+from denoise_cli.runtime.arrays import Array
+from denoise_cli.runtime.lazy import load
+from denoise_cli.runtime.memory import reuse_freed_blocks
+from denoise_cli.runtime.threads import ordered_map
+
+SKETCH_TOL = 0.15
+
+Progress = Callable[[int, int], None]
+"""Called with the parts done and the parts in all."""
+
+
+@dataclass(frozen=True)
+class Task:
+    """Arrays are (height, width, channels)."""
+
+    image: Array
+    mask: Array
+    scale: Range
+    settings: Restoration
+    max_window: int
+    reference: Array | None = None
+
+
+def inpaint(task: Task, out: Array, jobs: int | None, progress: Progress | None = None) -> list[Trace]:
+    """Write restored values into `out`, at masked samples only."""
+    reuse_freed_blocks()
+    height, width, channels = task.image.shape
+    density = tiles.local_density(task.mask)
+    model, groups = task.settings.model, [ChannelGroup(list(range(channels)), np.eye(channels))]
+    if model.adapts:
+        groups = channel_groups(task.image, task.mask, density)
+    two_tone = model.adapts and _is_two_tone(task)
+    # A channel restored apart gets what it would get as an image of its own.
+    densities = [
+        tiles.local_density(task.mask[..., group.channels[0], None])
+        if len(group.channels) == 1 < channels
+        else density
+        for group in groups
+    ]
+
+    def restore_part(part: tuple[Window, ChannelGroup, float]) -> Trace | None:
+        core, group, density = part
+        if (core_with_noise := tiles.shrunk_to_noise(core, task.mask)) is None:
+            return None
+        tile = tiles.with_halo(core_with_noise, task.mask, density)
+        return _restore_tile(task, tile, group, density, two_tone, out)
+
+    parts = [
+        (core, *pair)
+        for core in tiles.cores(height, width, model.tile)
+        for pair in zip(groups, densities, strict=True)
+    ]
+    traces = []
+    for done, trace in enumerate(ordered_map(restore_part, parts, jobs), start=1):
+        if trace:
+            traces.append(trace)
+        if progress:
+            progress(done, len(parts))
+    return traces
+
+
+def _restore_tile(
+    task: Task, tile: Part, group: ChannelGroup, density: float, two_tone: bool, out: Array
+) -> Trace | None:
+    block, mask = (_planes(array, tile.seen, group) for array in (task.image, task.mask))
+    in_core = np.zeros_like(mask)
+    in_core[:, *tile.inner] = mask[:, *tile.inner]
+    answers = targets = np.flatnonzero(in_core)
+    if not targets.size:
+        return None
+    model, seamless = task.settings.model, None
+    if model.packs and (packed := atlas.pack(mask, targets)):
+        answers, targets, seamless = packed.centres, packed.source.take(packed.centres), packed.seamless
+        grey, mask = task.scale.to_grey(block.take(packed.source)), mask.take(packed.source)
+    else:
+        grey = task.scale.to_grey(block)
+    problem = Problem(grey, mask, group.covariance, density, task.settings, task.max_window, seamless)
+    clean = None if task.reference is None else _planes(task.reference, tile.seen, group).take(targets)
+
+    def finished(planes: Array) -> Array:
+        grey = planes.take(answers)
+        return task.scale.from_grey(np.float32(255) * (grey > 127.5) if two_tone else grey, out.dtype)
+
+    def error(objective: ImageObjective, x: Array) -> float:
+        return 0.0 if clean is None else squared_error(clean[None], finished(objective.image(x))[None])
+
+    planes, trace = minimise(load(models.__name__, model.rounds)(problem), task.settings, error)
+    block.ravel()[targets] = finished(planes)
+    for channel, plane in zip(group.channels, block, strict=True):
+        out[*tile.core, channel] = plane[tile.inner]
+    return trace
+
+
+def sketch(planes: Array, mask: Array) -> Array:
+    """A quick edge-model fill of (channels, height, width), for detectors to compare with."""
+    density, filled = tiles.local_density(mask.transpose(1, 2, 0)), planes.copy()
+    for channels, covariance in channel_groups(planes.transpose(1, 2, 0), mask.transpose(1, 2, 0), density):
+        settings = Restoration(SOLVERS[DEFAULT_SOLVER], MODELS[DEFAULT_MODEL], small_gradient)
+        model = EdgeModel(Problem(planes[channels], mask[channels], covariance, density, settings, 0))
+        filled[channels], _ = minimise(model.rounds((SKETCH_TOL,)), settings, lambda *_: 0.0)
+    return filled.clip(0, 255)
+
+
+def _planes(array: Array, window: Window, group: ChannelGroup) -> Array:
+    return np.array([array[*window, channel] for channel in group.channels], order="C")
+
+
+def _is_two_tone(task: Task) -> bool:
+    """Whether every known sample is black or white, as in a bilevel scan. Repairs then are too."""
+    for step in (16, 1):
+        values, unknown = task.image[::step], task.mask[::step]
+        black, white = (values == task.scale.low) & ~unknown, (values == task.scale.high) & ~unknown
+        if not (black | white | unknown).all():
+            return False
+    return True

@@ -1,0 +1,156 @@
+"""The edge model: each sample should equal a weighted mean of its neighbours, with weights fitted locally."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from denoise_cli.image.filters import blur
+from denoise_cli.kernels.active import kernels
+from denoise_cli.kernels.layout import STEERED, pairs
+from denoise_cli.restoration.models.colour import local_metric, whole_pixel_mixing
+from denoise_cli.restoration.models.fill import smooth_fill
+from denoise_cli.restoration.models.problem import Problem, Round
+from denoise_cli.restoration.models.quadratic import Canvas, Energy, QuadraticObjective
+from denoise_cli.runtime.arrays import Array
+
+PILOT_STAGE, EDGE_STAGE = 0, 1
+PILOT_TOL = 0.1
+GUESSED_TRUST = 0.25
+"""The weight of a restored sample, against a known one, in the fit. More lets a first guess confirm
+itself."""
+RIDGE_SHARE, RIDGE_FLOOR = 0.2, 2.0
+"""How the pull towards the prior grows with roughness, and its least value, which keeps flat cells
+solvable."""
+STIFFNESS_SIGMA = 0.6
+"""About how far, in cells, a sample's neighbours lie. It affects only the number of iterations."""
+SEAM_WEIGHT = np.float32(1e-9)
+
+
+class Tuning(NamedTuple):
+    """The fitted constants. The denser the noise, the wider and warier the fit."""
+
+    directions: int
+    """Eight follow edges at finer angles; six include the second neighbours, which sparse noise leaves
+    intact."""
+    bend_share: float
+    """How much curvature counts as variation, beside slope. It finds thin lines, but guesses have it too."""
+    slope_sigma: float
+    """Over how many cells an edge's direction is pooled: steadier against more local."""
+    bend_sigma: float
+    """The same for the least-squares fit."""
+    variation_floor: float
+    """Variation below this favours no direction. Less follows faint edges, and grain as well."""
+    ridge: float
+    """The pull of the fit towards the directions of least variation. Less fits texture, and guesses too."""
+    doubt: float
+    """The share of the weight that is spread evenly, since few samples leave a direction in doubt."""
+    grey_tolerances: tuple[float, ...]
+    """One for each round. Early rounds only have to be good enough to fit weights to."""
+    colour_tolerances: tuple[float, ...]
+
+
+def tuning_for(density: float) -> Tuning:
+    return Tuning(
+        directions=6 if density < 0.3 else 8,
+        bend_share=max(0.5 - 0.75 * density**4, 0),
+        slope_sigma=0.55 + 1.9 * density**3,
+        bend_sigma=0.65 + 2 * density,
+        variation_floor=15 + 150 * (1 - density) ** 2,
+        ridge=0.06 * 400**density,
+        doubt=max(0.25 * (density - 0.6), 0),
+        grey_tolerances=(0.15, 0.055)
+        if density <= 0.6
+        else (0.1, 0.1, 0.08)
+        if density < 0.8
+        else (0.08, 0.04),
+        colour_tolerances=(0.035,) if density < 0.4 else (0.15, 0.045),
+    )
+
+
+@dataclass(frozen=True)
+class EdgeEnergy:
+    weights: Array
+    metric: Array
+
+    def __call__(self, grid: Array, gradient: Array) -> float:
+        return kernels.edge(grid, self.weights, self.metric, gradient)
+
+    def stiffness(self) -> Array:
+        channels = round(len(self.metric) ** 0.5)
+        own = self.metric[:: channels + 1]
+        from_neighbours = own * np.einsum("kyx,kyx->yx", self.weights, self.weights)
+        return np.asarray(own + blur(from_neighbours, STIFFNESS_SIGMA) / 2)
+
+
+class EdgeModel:
+    """A problem's canvas, started from a smooth fill, and the energies fitted to it as it improves."""
+
+    def __init__(self, problem: Problem) -> None:
+        planes, mask, self.covariance, density, *_ = problem
+        self._seamless = seamless = problem.seamless
+        # The patches of an atlas are sparse, whatever the rest of the image is.
+        self.density = density if seamless is None else 0
+        self._tuning = tuning_for(self.density)
+        # Nothing at a seam counts, and nothing there moves.
+        self.canvas = Canvas(
+            smooth_fill(planes, mask, density), mask if seamless is None else mask & seamless
+        )
+        self._trust = 1 - mask.sum(axis=0, dtype=np.uint8) * np.float32((1 - GUESSED_TRUST) / len(mask))
+        if seamless is not None:
+            self._trust *= seamless
+
+    def rounds(self, tolerances: tuple[float, ...] | None = None) -> Iterator[Round]:
+        is_colour = len(self.covariance) > 1
+        if is_colour:
+            yield self.round("pilot", PILOT_STAGE, self._pilot_energy(), PILOT_TOL)
+        usual = self._tuning.colour_tolerances if is_colour else self._tuning.grey_tolerances
+        for number, tol in enumerate(tolerances or usual, start=1):
+            yield self.round(f"edge {number}", EDGE_STAGE, self.steered_energy(), tol)
+
+    def round(self, name: str, stage: int, energy: Energy, tol: float) -> Round:
+        return Round(
+            name, stage, QuadraticObjective(self.canvas, energy, whole_pixel_mixing(self.covariance)), tol
+        )
+
+    def _energy(self, weights: Array, metric: Array) -> EdgeEnergy:
+        if self._seamless is not None:
+            metric = metric * np.where(self._seamless[::2, ::2], 1, SEAM_WEIGHT)
+        return EdgeEnergy(weights, metric)
+
+    def _pilot_energy(self) -> EdgeEnergy:
+        """The squared Laplacian: no direction is favoured, and only the channels are coupled."""
+        precision, cells = (
+            np.linalg.inv(self.covariance).astype(np.float32).reshape(-1, 1, 1),
+            self.canvas.cells,
+        )
+        return self._energy(np.full((2, *cells), 0.5, np.float32), precision * np.ones(cells, np.float32))
+
+    def steered_energy(self) -> EdgeEnergy:
+        """With the weights fitted to the canvas as it stands."""
+        tuning, channels, (rows, columns) = self._tuning, len(self.covariance), self.canvas.cells
+        slopes = np.empty((STEERED[tuning.directions] + 1, rows, columns), np.float32)
+        bends = np.empty((len(pairs(tuning.directions)) + 1, (rows + 1) // 2, (columns + 1) // 2), np.float32)
+        colours = np.empty((len(pairs(channels)) if channels > 1 else 0, rows, columns), np.float32)
+        kernels.moments(self.canvas.grid, self._trust, tuning.bend_share, slopes, bends, colours)
+        blur(slopes, tuning.slope_sigma)
+        blur(bends, tuning.bend_sigma)
+
+        weights = np.empty((tuning.directions, rows, columns), np.float32)
+        roughness = np.empty((rows, columns), np.float32)
+        kernels.steer(
+            slopes, bends, tuning.variation_floor, tuning.ridge, RIDGE_SHARE, RIDGE_FLOOR, weights, roughness
+        )
+        if tuning.doubt:
+            weights *= 1 - tuning.doubt
+            weights[:4] += tuning.doubt / 4
+        # A residual counts for less where the image is rough anyway.
+        metric = (1 / roughness)[None]
+        if channels > 1:
+            metric = metric * local_metric(colours, self.covariance, self.density)
+        return self._energy(weights, metric)
+
+
+def rounds(problem: Problem) -> Iterator[Round]:
+    return EdgeModel(problem).rounds()

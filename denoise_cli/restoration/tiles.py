@@ -1,0 +1,76 @@
+"""Cutting a large image into overlapping tiles that can be restored apart."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from denoise_cli.image.windows import Part, Window
+from denoise_cli.runtime.arrays import Array
+
+ALIGNMENT = 4
+"""Tiles start on the models' cell lattice, so that a tile fits the same weights as the whole image would."""
+WIDEST_HALO = 512
+
+
+def cores(height: int, width: int, side: int) -> list[Window]:
+    """Near-equal tiles of about side x side pixels. They depend on the image's size alone."""
+    across = round(width / (side * max(1, side / height))) or 1
+    down = round(height / (side * max(1, side / width))) or 1
+
+    def cuts(length: int, count: int) -> list[slice]:
+        starts = [length * part // count // ALIGNMENT * ALIGNMENT for part in range(count)]
+        return [slice(start, stop) for start, stop in pairwise([*starts, length])]
+
+    return [(rows, columns) for rows in cuts(height, down) for columns in cuts(width, across)]
+
+
+def shrunk_to_noise(core: Window, mask: Array) -> Window | None:
+    """The part of a core that spans its noisy samples, if it has any."""
+    inside = mask[core]
+    flat = inside.reshape(len(inside), -1)
+    rows, columns = np.flatnonzero(flat.any(axis=1)), np.flatnonzero(flat.any(axis=0)) // inside.shape[2]
+    if not rows.size:
+        return None
+    down, across = (
+        slice(part.start + found[0] // ALIGNMENT * ALIGNMENT, part.start + found[-1] + 1)
+        for part, found in zip(core, (rows, columns), strict=True)
+    )
+    return down, across
+
+
+def with_halo(core: Window, mask: Array, density: float) -> Part:
+    """Widen a core until the rest of the image cannot sway it: further in dense noise and past holes."""
+    halo = ALIGNMENT * round(3 + 0.25 / (1.01 - density))
+    while True:
+        tile = Part.around(core, halo, mask.shape)
+        if halo >= WIDEST_HALO or not _cuts_a_hole(mask, *tile.seen, density):
+            return tile
+        halo *= 2
+
+
+def _cuts_a_hole(mask: Array, rows: slice, columns: slice, density: float) -> bool:
+    """Whether a cut side crosses a solid patch of unknown samples."""
+    side = 8 if density < 0.75 else 16 if density < 0.93 else 32
+    seen = mask[rows, columns]
+    turned = seen.swapaxes(0, 1)
+    strips = [
+        (seen[:side], rows.start > 0),
+        (seen[-side:], rows.stop < mask.shape[0]),
+        (turned[:side], columns.start > 0),
+        (turned[-side:], columns.stop < mask.shape[1]),
+    ]
+    for solid in (np.asarray(strip.all(axis=0)) for strip, is_cut in strips if is_cut):
+        whole = len(solid) // side * side
+        if solid[:whole].reshape(-1, side, solid.shape[1]).all(axis=1).any():
+            return True
+    return False
+
+
+def local_density(mask: Array) -> float:
+    """The noise density as a noisy sample sees it around itself, so that a lone patch counts as dense."""
+    step = max(1, mask.size >> 20)
+    for rows in (np.s_[::step], np.s_[:]):
+        here, there = mask[:-3, :-2][rows], mask[3:, 2:][rows]
+        if count := np.count_nonzero(here):
+            return min(np.count_nonzero(here & there) / count, 0.97)
+    return min(float(mask.mean()), 0.97)

@@ -1,0 +1,1 @@
+"""Threads, memory, lazy imports and the array type. Nothing here knows of images."""

@@ -1,0 +1,229 @@
+"""No write goes wrong unnoticed, and no file is replaced by one that holds less."""
+
+import io
+import os
+import resource
+import signal
+import struct
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+from pictures import COMMAND, cat, face, load, save
+from PIL import Image, IptcImagePlugin
+
+from denoise_cli import add_noise, psnr, restore
+from denoise_cli.files.png.chunks import Chunk
+
+NOISY = add_noise(face(96), 0.1, seed=0)
+DNG_TAGS = [(50706, 1, 4, b"\1\4\0\0")]
+
+
+def limited(size, *words, **options):
+    return subprocess.run(
+        [*COMMAND, *words],
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size)),
+        **options,
+    )
+
+
+@pytest.mark.parametrize(
+    "kind", ["png", "tif", "tif tiff_lzw", "tif tiled", "bmp", "pgm", "jpg", "gif", "webp"]
+)
+def test_a_disk_that_fills_in_the_last_block_harms_nothing(cli, kind):
+    suffix, *variant = kind.split()
+    name, options = f"in.{suffix}", {"compression": variant[0]} if variant else {"lossless": True}
+    if variant == ["tiled"]:
+        tifffile.imwrite(name, NOISY, tile=(64, 64))
+    else:
+        save(name, NOISY, **options)
+    before, mask = Path(name).read_bytes(), save("mask.png", face(96) != NOISY)
+    cli("restore", name, "--mask", mask, "-o", f"whole.{suffix}")
+    ran = limited(
+        Path(f"whole.{suffix}").stat().st_size - 1, "restore", name, "--mask", mask, "--in-place", "-q"
+    )
+    assert (ran.returncode, ran.stderr) == (1, f"error: {name}: cannot write: file too large\n")
+    assert Path(name).read_bytes() == before
+
+
+@pytest.mark.parametrize("words", [["-o", "-"], ["--json", "-o", "/dev/null"]])
+def test_a_short_write_to_unbuffered_output_is_noticed(cli, words):
+    with Path("out").open("wb") as out:
+        unbuffered = os.environ | {"PYTHONUNBUFFERED": "1"}
+        ran = limited(99, "restore", save("in.png", NOISY), "-q", *words, stdout=out, env=unbuffered)
+    assert (ran.returncode, "file too large" in ran.stderr) == (1, True)
+
+
+def write_raw(name, tags):
+    with tifffile.TiffWriter(name) as file:
+        file.write(add_noise(cat(64), 0.1, seed=0), subfiletype=1, subifds=1, extratags=tags, metadata=None)
+        file.write(face().astype("u2"), photometric="cfa", metadata=None)
+    return Path(name).read_bytes()
+
+
+@pytest.mark.parametrize(("name", "tags"), [("a.dng", DNG_TAGS), ("a.NEF", []), ("renamed.tif", [])])
+def test_camera_raw_is_passed_over_and_never_taken_for_its_preview(cli, name, tags):
+    save("photos/b.png", NOISY)
+    before = write_raw(f"photos/{name}", tags)
+    assert [r["input"] for r in cli("restore", "photos", "--in-place", "--json").records] == ["photos/b.png"]
+    for words in (["restore", "--in-place"], ["detect"], ["add-noise", "-d", "0.1"]):
+        cli(*words, f"photos/{name}", check=False).one_error(1, name, "camera raw")
+    assert Path("photos", name).read_bytes() == before
+
+
+def test_a_raw_file_that_is_no_tiff_is_named_as_raw(cli):
+    Path("a.raf").write_bytes(b"FUJIFILMCCD-RAW " + bytes(99))
+    cli("restore", "a.raf", check=False).one_error(1, "camera raw")
+
+
+def test_every_plane_of_a_metamorph_stack_is_restored(cli):
+    clean = np.stack([face(64) // 2 + 9 * plane for plane in range(5)])
+    data = add_noise(clean.reshape(-1, 64), 0.1, seed=0).tobytes()
+    times = struct.pack("<6I", 1, 1, 2451545, 0, 2451545, 0) * 5
+    end = 8 + len(data)
+    shorts = {256: 64, 257: 64, 258: 8, 259: 1, 262: 1, 273: 8, 278: 64, 279: 4096}
+    tags = [
+        *((code, 4, 1, value) for code, value in shorts.items()),
+        (33628, 5, 1, end + 120),
+        (33629, 5, 5, end),
+    ]
+    directory = struct.pack("<H", len(tags)) + b"".join(struct.pack("<HHII", *tag) for tag in tags) + bytes(4)
+    Path("a.stk").write_bytes(
+        b"II*\0" + struct.pack("<I", end + 128) + data + times + struct.pack("<II", 0, 1) + directory
+    )
+    assert cli("restore", "a.stk", "--in-place", "--json").records[0]["frames"] == 5
+    assert psnr(clean.reshape(-1, 64), tifffile.imread("a.stk").reshape(-1, 64)) > 40
+
+
+def pyramid(name):
+    with tifffile.TiffWriter(name) as file:
+        file.write(NOISY, subifds=1)
+        file.write(NOISY[::2, ::2], subfiletype=1)
+
+
+def micro_manager(name, compression="zlib"):
+    tifffile.imwrite(name, NOISY, compression=compression, extratags=[(51123, "s", 0, '{"Frame": 0}')])
+
+
+def with_chunk(name, chunk):
+    data = Path(save(name, NOISY)).read_bytes()
+    Path(name).write_bytes(data[:33] + chunk + data[33:])
+
+
+def gif_with_xmp(name):
+    data = Path(save(name, NOISY)).read_bytes()
+    Path(name).write_bytes(data[:-1] + b"!\xff\x0bXMP DataXMP\x03abc\0;")
+
+
+@pytest.mark.parametrize(
+    ("name", "make", "lost"),
+    [
+        ("a.tif", pyramid, "reduced copies"),
+        ("a.tif", micro_manager, "Micro-Manager layout"),
+        ("a.png", lambda name: with_chunk(name, Chunk(b"caBX", b"signed").encoded()), "caBX chunk"),
+        (
+            "a.png",
+            lambda name: with_chunk(name, Chunk(b"gAMA", bytes(4)).encoded()[:-4] + bytes(4)),
+            "checksum",
+        ),
+        ("a.gif", gif_with_xmp, "XMP Data"),
+    ],
+)
+def test_what_would_be_lost_is_a_warning_and_in_place_a_refusal(cli, name, make, lost):
+    make(name)
+    before = Path(name).read_bytes()
+    assert lost in cli("restore", name, "-o", f"out{name}").err
+    for words in (["restore"], ["add-noise", "-d", "0.1"]):
+        cli(*words, name, "--in-place", check=False).one_error(1, name, lost, "use -o")
+    assert Path(name).read_bytes() == before
+
+
+def test_an_uncompressed_tiff_changes_only_in_its_flagged_samples(cli):
+    micro_manager("a.tif", compression=None)
+    Path("a.tif").write_bytes(before := Path("a.tif").read_bytes() + b"index map")
+    assert "warning" not in cli("restore", "a.tif", "--in-place").err
+    assert Path("a.tif").read_bytes() == before.replace(NOISY.tobytes(), restore(NOISY).image.tobytes())
+
+
+@pytest.mark.parametrize("suffix", ["png", "jpg", "gif", "webp", "bmp", "pgm", "tif"])
+def test_trailing_data_is_carried_over_or_its_loss_is_named(cli, suffix):
+    name, video = (
+        save(f"a.{suffix}", NOISY, compression="tiff_lzw"),
+        b"\0\0\0\x18ftypmp42" + bytes(range(200)),
+    )
+    Path(name).write_bytes(Path(name).read_bytes() + video)
+    cli("restore", name, "--in-place", "--mask", save("mask.png", face(96) != NOISY))
+    assert Path(name).read_bytes().endswith(video)
+    assert psnr(face(96), np.asarray(Image.open(name).convert("L"))) > 20
+    assert "trailing data" in cli("restore", name, "-o", "other.png" if suffix == "tif" else "other.tif").err
+
+
+def test_a_jpeg_keeps_its_captions_and_attached_pictures(cli):
+    record = b"\x1c\x02\x74\0\x07(c) Lab"
+    block = b"Photoshop 3.0\08BIM\4\4\0\0" + struct.pack(">I", len(record)) + record
+    depth_map = Image.fromarray(face(40))
+    Image.fromarray(cat(96)).save(data := io.BytesIO(), "MPO", save_all=True, append_images=[depth_map])
+    segment = b"\xff\xed" + struct.pack(">H", len(block) + 2) + block
+    Path("a.jpg").write_bytes(data.getvalue()[:2] + segment + data.getvalue()[2:])
+    cli("restore", "a.jpg", "--in-place", "--mask", save("mask.png", face(96) != NOISY))
+    with Image.open("a.jpg") as after, Image.open(data) as before:
+        assert IptcImagePlugin.getiptcinfo(after) == {(2, 116): b"(c) Lab"}
+        assert not np.array_equal(after, before)
+        after.seek(1), before.seek(1)
+        np.testing.assert_array_equal(after, before)
+
+
+def test_in_place_keeps_owner_mode_and_attributes_and_warns_of_a_hard_link(cli):
+    path = Path(save("a.png", NOISY))
+    os.link(path, "other.png")
+    os.setxattr(path, "user.tag", b"kept")
+    if os.geteuid() == 0:
+        os.chown(path, 1234, 4321)
+    path.chmod(0o2750)
+    before = path.stat()
+    assert "hard link" in cli("restore", path, "--in-place").err
+    after = path.stat()
+    assert (after.st_uid, after.st_gid, after.st_mode) == (before.st_uid, before.st_gid, before.st_mode)
+    assert os.getxattr(path, "user.tag") == b"kept"
+    np.testing.assert_array_equal(load("other.png"), NOISY)
+
+
+@pytest.mark.parametrize("words", [["restore"], ["add-noise", "-d", "0"]])
+def test_output_is_null_when_nothing_was_written(cli, words):
+    os.utime(save("a.jpg", face()), (1, 1))
+    [record] = cli(*words, "a.jpg", "--in-place", "--json").records
+    assert (record["output"], Path("a.jpg").stat().st_mtime, "warnings" in record) == (None, 1, False)
+
+
+def test_an_overlong_output_name_fails_that_file_alone(cli):
+    for stem in ("a", "写" * 82, "z"):
+        save(f"in/{stem}.png", NOISY)
+    ran = cli("restore", "in", "--json", "--skip-existing", check=False)
+    assert (ran.status, ["error" in record for record in ran.records]) == (1, [False, False, True])
+    assert "name too long" in ran.err
+
+
+@pytest.mark.parametrize("pattern", ["scans [2020]/s/*.png", "scans [2020]/*/[ab].png", "*[2020]/s/a.png"])
+def test_brackets_in_a_folders_name_are_no_pattern(cli, pattern):
+    save("scans [2020]/s/a.png", NOISY)
+    assert [r["input"] for r in cli("restore", pattern, "-o", "out/", "--json").records] == [
+        "scans [2020]/s/a.png"
+    ]
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_batch_runs_without_signal_masks_or_nameless_files(cli, monkeypatch):
+    for module, name in (
+        (signal, "pthread_sigmask"),
+        (signal, "SIGKILL"),
+        (os, "O_TMPFILE"),
+        (os, "listxattr"),
+    ):
+        monkeypatch.delattr(module, name)
+    cli("restore", save("a.png", NOISY), save("b.png", NOISY), "--in-place")
+    assert sorted(path.name for path in Path().iterdir()) == ["a.png", "b.png"]
+    np.testing.assert_array_equal(load("b.png"), restore(NOISY).image)

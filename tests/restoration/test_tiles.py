@@ -1,0 +1,43 @@
+"""Large images in parts, and sparse noise in patches."""
+
+import numpy as np
+import pytest
+from pictures import sample
+
+from denoise_cli import add_noise, psnr, restore
+from denoise_cli.restoration import atlas
+from denoise_cli.restoration.models.table import MODELS
+
+
+@pytest.mark.parametrize(("model", "density"), [("edge", 0.3), ("edge", 0.9), ("texture", 0.5)])
+def test_tiles_leave_no_seam_and_do_not_depend_on_threads(model, density, monkeypatch):
+    clean = sample("camera")[:384, :384]
+    noisy = add_noise(clean, density, seed=0)
+    whole = restore(noisy, model=model).image
+    monkeypatch.setitem(MODELS, model, MODELS[model]._replace(tile=128))
+    seen = []
+    tiled = restore(noisy, model=model, reference=clean, jobs=3, progress=lambda *counts: seen.append(counts))
+    assert psnr(clean, tiled.image) > psnr(clean, whole) - 0.05
+    seams = np.s_[:, [127, 128, 255, 256]]
+    assert psnr(clean[seams], tiled.image[seams]) > psnr(clean[seams], whole[seams]) - 0.2
+    assert tiled.history[-1].psnr == pytest.approx(psnr(clean, tiled.image))
+    assert seen == [(done, 9) for done in range(1, 10)]
+    np.testing.assert_array_equal(tiled.image, restore(noisy, model=model, jobs=1).image)
+
+
+def test_a_hole_wider_than_a_tile_is_filled_from_outside(monkeypatch):
+    monkeypatch.setitem(MODELS, "edge", MODELS["edge"]._replace(tile=32))
+    mask = np.zeros((160, 160), bool)
+    mask[30:130, 30:130] = True
+    assert (restore(np.where(mask, 0, 40).astype(np.uint8), mask=mask).image == 40).all()
+
+
+@pytest.mark.parametrize("name", ["camera", "chelsea"])
+def test_packed_patches_restore_sparse_noise_about_as_well(name, monkeypatch):
+    clean, packs, pack = sample(name), [], atlas.pack
+    noisy = add_noise(clean, 0.001, seed=0)
+    monkeypatch.setattr(atlas, "pack", lambda *given: packs.append(pack(*given)) or packs[-1])
+    packed = psnr(clean, restore(noisy).image)
+    monkeypatch.setattr(atlas, "pack", lambda *_: None)
+    assert packs[0].source.size < 0.6 * clean.size
+    assert packed > psnr(clean, restore(noisy).image) - 0.4
