@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from denoise_cli import pipeline
-from denoise_cli.errors import DenoiseError, require_count
+from denoise_cli.detection.scene import Scene
+from denoise_cli.detection.settings import Detection
+from denoise_cli.errors import DenoiseError, require, require_count
 from denoise_cli.image.levels import checked_image
 from denoise_cli.image.metrics import matched
 from denoise_cli.image.noise import corrupt
@@ -34,6 +36,11 @@ class _Layers:
         has_alpha = channels in (2, 4) if alpha_channel is None else alpha_channel and channels > 1
         self.colour, self.alpha = planes[..., : channels - has_alpha], planes[..., channels - has_alpha :]
 
+    def scene(self, settings: Detection, jobs: int | None) -> Scene:
+        named = [value for value in (settings.missing, settings.keep) if isinstance(value, str)]
+        require(not named, "only a file declares a nodata value; for an array, give the number")
+        return Scene(self.colour, pipeline.protected_samples(self.colour, settings), jobs)
+
     def without_alpha(self, other: Array) -> Array:
         planes = np.atleast_3d(other)
         same = self.alpha.size and planes.shape[2] == self.whole.shape[2]
@@ -53,20 +60,22 @@ def add_noise(
     *,
     kind: str = "salt-pepper",
     salt_ratio: float = 0.5,
+    whole_pixels: bool = False,
     seed: int | None = None,
     range: tuple[float, float] | None = None,
     alpha_channel: bool | None = None,
 ) -> Array:
     """Return a copy in which each sample has become an impulse with probability `density`.
 
-    `kind` is "salt-pepper" (the ends of the range) or "random" (anywhere in it). The same `seed` gives the
+    `kind` is "salt-pepper" (the ends of the range) or "random" (anywhere in it). With `whole_pixels`, all
+    channels of a pixel are hit together. The same `seed` gives the
     same noise. `image`, `range` and `alpha_channel` are as for `restore`.
 
     >>> noisy = add_noise(np.full((100, 100), 90, np.uint8), 0.3, seed=1)
     >>> np.unique(noisy).tolist()
     [0, 90, 255]
     """
-    options = choose_corruption(density, kind, salt_ratio, range)
+    options = choose_corruption(density, kind, salt_ratio, range, whole_pixels)
     require_count("seed", seed, 0)
     layers = _Layers(image, alpha_channel)
     return layers.joined(corrupt(layers.colour, options, np.random.default_rng(seed)), layers.alpha)
@@ -80,6 +89,9 @@ def detect(
     max_window: int | None = None,
     range: tuple[float, float] | None = None,
     threshold: float | None = None,
+    size: int | None = None,
+    missing: float | None = None,
+    keep: float | None = None,
     plain_amf: bool = False,
     bayer: bool = False,
     alpha_channel: bool | None = None,
@@ -98,12 +110,15 @@ def detect(
         max_window=max_window,
         range=range,
         threshold=threshold,
+        size=size,
+        missing=missing,
+        keep=keep,
         plain_amf=plain_amf,
         bayer=bayer,
     )
     require_count("jobs", jobs, 1)
     layers = _Layers(image, alpha_channel)
-    return layers.joined_mask(pipeline.detect(layers.colour, options, jobs))
+    return layers.joined_mask(pipeline.detect(layers.scene(options, jobs), options).mask)
 
 
 def restore(
@@ -122,6 +137,9 @@ def restore(
     max_window: int | None = None,
     range: tuple[float, float] | None = None,
     threshold: float | None = None,
+    size: int | None = None,
+    missing: float | None = None,
+    keep: float | None = None,
     plain_amf: bool = False,
     bayer: bool = False,
     alpha_channel: bool | None = None,
@@ -132,6 +150,10 @@ def restore(
 
     `image` is (height, width) or (height, width, channels), of any real type, and is not modified. The last
     of two or four channels is alpha and is left alone, unless `alpha_channel` says otherwise.
+
+    `noise` is "auto" (the default), which decides for each image and changes nothing when unsure, or
+    "salt-pepper", "random", "outliers", "cosmic" or "lines"; several may be joined by commas. `size` is the
+    widest outlier. Samples equal to `missing` are repaired, and those equal to `keep` never are.
 
     `solver` is a name such as "mcg" or "mcg:t=2", or a direction rule of your own. `model` is "edge" (the
     default), "texture" or "classic"; `potential` or `alpha` implies "classic". `mask`, non-zero at bad
@@ -152,6 +174,9 @@ def restore(
         max_window=max_window,
         range=range,
         threshold=threshold,
+        size=size,
+        missing=missing,
+        keep=keep,
         plain_amf=plain_amf,
         bayer=bayer,
     )
@@ -160,11 +185,13 @@ def restore(
     layers = _Layers(image, alpha_channel)
     given = None if mask is None else layers.without_alpha(checked_image(mask, "mask"))
     clean = None if reference is None else layers.without_alpha(matched(reference, image)[0])
+    scene = layers.scene(detection, jobs)
     result = pipeline.restore(
         layers.colour,
+        pipeline.detect(scene, detection, given=given),
         detection,
         options,
-        mask=None if given is None else pipeline.fitted_mask(given, layers.colour),
+        protected=scene.ignored,
         reference=clean,
         jobs=jobs,
         progress=progress,

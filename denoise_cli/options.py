@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from denoise_cli.detection.settings import LARGEST_WINDOW, POLARITIES, Detection
+from denoise_cli.detection.settings import LARGEST_SIZE, LARGEST_WINDOW, NODATA, POLARITIES, Detection
 from denoise_cli.detection.table import DEFAULT_DETECTOR, DETECTORS
-from denoise_cli.errors import require, require_choice, require_count, require_positive
+from denoise_cli.errors import OptionError, require, require_choice, require_count, require_positive
 from denoise_cli.image.corruption import NOISE_KINDS, Corruption
 from denoise_cli.optimize.selection import select_solver
 from denoise_cli.optimize.solvers import DEFAULT_SOLVER
@@ -41,21 +42,45 @@ def _given(**options: Any) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None and value is not False}
 
 
+def _sample_value(name: str, value: Any) -> float | str:
+    if isinstance(value, str) and value.strip().lower() == NODATA:
+        return NODATA
+    with suppress(ValueError, TypeError):
+        number = float(value)
+        # A float cannot hold every 64-bit integer.
+        with suppress(ValueError):
+            return int(value) if number.is_integer() and 2**53 <= abs(number) <= 2**64 else number
+        return number
+    raise OptionError(f"{name} must be a number, nan or {NODATA}, not {value!r}")
+
+
 def choose_corruption(
-    density: float, kind: str, salt_ratio: float, range: tuple[float, float] | None
+    density: float, kind: str, salt_ratio: float, range: tuple[float, float] | None, whole_pixels: bool
 ) -> Corruption:
     require(0 <= density <= 1, f"density must be from 0 to 1, not {density}")
     require(0 <= salt_ratio <= 1, f"salt-ratio must be from 0 to 1, not {salt_ratio}")
     require_choice("kind", kind, NOISE_KINDS)
     _require_range(range)
-    return Corruption(density, kind, salt_ratio, range)
+    return Corruption(density, kind, salt_ratio, range, whole_pixels)
 
 
 def choose_detection(noise: str | None = None, **options: Any) -> Detection:
     """`options` are fields of `Detection`. None leaves one at its default."""
     given = _given(**options)
-    implied = (name for name, row in DETECTORS.items() if any(option in given for option in row.implied_by))
-    settings = Detection((next(implied, DEFAULT_DETECTOR) if noise is None else noise,), **given)
+    given |= {name: _sample_value(name, given[name]) for name in ("missing", "keep") if name in given}
+    implied = [name for name, row in DETECTORS.items() if any(option in given for option in row.implied_by)]
+    if noise is None:
+        noises = [] if "missing" in given else implied[:1] or [DEFAULT_DETECTOR]
+    else:
+        require(isinstance(noise, str), f"noise must be a name, or names joined by commas, not {noise!r}")
+        noises = [name.strip() for name in noise.split(",")]
+    settings = Detection(tuple(dict.fromkeys(noises)), **given)
+    require(
+        settings.keep is None or repr(settings.keep) != repr(settings.missing),
+        "missing and keep name the same value",
+    )
+    require_count("size", settings.size, 1)
+    require((settings.size or 0) <= LARGEST_SIZE, f"size must be at most {LARGEST_SIZE}, not {settings.size}")
     for name in settings.noises:
         require_choice("noise", name, DETECTORS)
     _require_fit(given, "noise", settings.noises, DETECTORS)

@@ -1,19 +1,22 @@
 """The two phases on one array of shape (height, width, channels): detect, then minimise."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from denoise_cli.detection.dispatch import find_noise
+from denoise_cli.detection.scene import Scene
 from denoise_cli.detection.settings import Detection
 from denoise_cli.errors import DenoiseError
+from denoise_cli.image.findings import Findings
 from denoise_cli.image.levels import Range, working_range
 from denoise_cli.image.metrics import decibels, peak_of, require_same_shape, squared_error
+from denoise_cli.image.planes import is_grey, sensor_planes
 from denoise_cli.optimize.loop import CONVERGED
 from denoise_cli.restoration.history import Iteration, Trace, merge
-from denoise_cli.restoration.inpaint import Progress, Task, inpaint, sketch
+from denoise_cli.restoration.inpaint import Progress, Task, inpaint
 from denoise_cli.restoration.settings import Restoration
-from denoise_cli.runtime.arrays import Array
+from denoise_cli.runtime.arrays import Array, equal_to, stepped_off
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,44 +38,28 @@ class Result:
     solver_seconds: float
     """The time spent in the solver's loop, summed over tiles."""
     history: tuple[Iteration, ...] = field(repr=False)
+    noise: str | None = None
+    """The kind of noise that was found, named as the `noise` option names it."""
 
 
-def _sensor_planes(image: Array, bayer: bool) -> list[tuple[slice, slice]]:
-    if not bayer:
-        return [np.s_[:, :]]
-    if image.shape[2] > 1:
-        raise DenoiseError(f"a Bayer mosaic has one channel, and this image has {image.shape[2]}")
-    return [np.s_[y::2, x::2] for y in range(min(2, image.shape[0])) for x in range(min(2, image.shape[1]))]
-
-
-def _is_grey(*arrays: Array | None) -> bool:
-    """Whether each array has several channels, all alike. A few rows settle it for most."""
-    return all(
-        array is None or (array.shape[2] > 1 and _channels_agree(array[::64]) and _channels_agree(array))
-        for array in arrays
-    )
-
-
-def _channels_agree(array: Array) -> bool:
-    floats = array.dtype.kind == "f"
-    return all(np.array_equal(array[..., 0], array[..., c], floats) for c in range(1, array.shape[2]))
+def protected_samples(image: Array, settings: Detection, declared: Array | None = None) -> Array | None:
+    """Those that are never flagged and sway nothing: what a file declares so, and the value to keep."""
+    if settings.keep is None or isinstance(settings.keep, str):
+        return declared
+    kept = equal_to(image, settings.keep)
+    return declared if not kept.any() else kept if declared is None else kept | declared
 
 
 def detect(
-    image: Array, options: Detection, jobs: int | None = None, protected: Array | None = None
-) -> Array:
-    """`protected` samples are never flagged, and sway no decision."""
-    if not options.bayer and _is_grey(image, protected):
-        mask = detect(image[..., :1], options, jobs, None if protected is None else protected[..., :1])
-        return mask.repeat(image.shape[2], axis=2)
-    if not options.bayer:
-        return find_noise(image, options, sketch, jobs, protected).mask
-    mask = np.empty(image.shape, bool)
-    for plane in _sensor_planes(image, bayer=True):
-        mask[plane] = find_noise(
-            image[plane], options, sketch, jobs, None if protected is None else protected[plane]
-        ).mask
-    return mask
+    scene: Scene, settings: Detection, *, given: Array | None = None, missing: Array | None = None
+) -> Findings:
+    """A `given` mask replaces the detectors. `missing` stands for a value that only a file can name."""
+    if settings.missing is not None and not isinstance(settings.missing, str):
+        missing = equal_to(scene.image, settings.missing)
+    if given is None:
+        return find_noise(scene, settings, missing)
+    found, mask = find_noise(scene, replace(settings, noises=()), missing), fitted_mask(given, scene.image)
+    return found._replace(mask=found.mask | (mask if scene.ignored is None else mask & ~scene.ignored))
 
 
 def unknown_samples(image: Array, mask: Array, protected: Array | None) -> Array:
@@ -96,33 +83,37 @@ def restoring_range(image: Array, unknown: Array, detection: Detection) -> Range
 
 def restore(
     image: Array,
+    found: Findings,
     detection: Detection,
     options: Restoration,
     *,
-    mask: Array | None = None,
     protected: Array | None = None,
     reference: Array | None = None,
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """`mask` and `reference` must already have the image's shape; `fitted_mask` sees to the first."""
-    if mask is None:
-        mask = detect(image, detection, jobs)
-    planes, restored, traces = _sensor_planes(image, detection.bayer), image.copy(), []
+    """`protected` and `reference` must have the image's shape."""
+    mask, restored, traces, copies = found.mask, image.copy(), list[Trace](), 1
+    planes = sensor_planes(image, detection.bayer)
     if mask.any():
         unknown = unknown_samples(image, mask, protected)
-        if unknown.all():
+        lost = unknown if found.anchor is None else unknown & (found.anchor.trust == 0)
+        if lost.all():
             raise DenoiseError("every sample is flagged as noise, so there is nothing to restore from")
-        scale = restoring_range(image, unknown, detection)
+        scale = restoring_range(image, lost, detection)
+        task = Task(image, unknown, scale, options, detection.max_window, found.anchor, reference, mask)
+        copies = image.shape[2] if is_grey(image, unknown, mask, reference) else 1
+        channels = slice(1 if copies > 1 else None)
         for plane in planes:
-            clean = None if reference is None else reference[plane]
-            task = Task(image[plane], unknown[plane], scale, options, detection.max_window, clean)
-            traces += inpaint(task, restored[plane], jobs, progress)
-        if unknown is not mask:
-            np.copyto(restored, image, where=~mask)
+            traces += inpaint(task.cut((*plane, channels)), restored[*plane, channels], jobs, progress)
+        if copies > 1:
+            np.copyto(restored[..., 1:], restored[..., :1], where=mask[..., 1:])
+        for reserved in (detection.missing, detection.keep):
+            if reserved is not None and not isinstance(reserved, str):
+                restored[mask] = stepped_off(restored[mask], reserved)
 
     trace = merge(traces)
-    history = _history(trace, image, mask, reference, detection)
+    history = _history(trace, image, mask, reference, detection, copies)
     return Result(
         image=restored,
         mask=mask,
@@ -137,12 +128,14 @@ def restore(
         restarts=trace.restarts.total(),
         solver_seconds=trace.seconds,
         history=history,
+        noise=found.noise,
     )
 
 
 def _history(
-    trace: Trace, image: Array, mask: Array, reference: Array | None, detection: Detection
+    trace: Trace, image: Array, mask: Array, reference: Array | None, detection: Detection, copies: int
 ) -> tuple[Iteration, ...]:
+    """Each restored sample stands for `copies` of them."""
     if reference is not None:
         peak = peak_of(reference, detection.range and Range(*detection.range).span)
         missed = squared_error(reference, image, ~mask)
@@ -150,6 +143,6 @@ def _history(
     for (_, name), entries in trace.rounds.items():
         before = lines[-1].iteration if lines else 0
         for number, (objective, gradient_norm, step, error, restart) in enumerate(entries, start=before):
-            psnr = None if reference is None else decibels((missed + error) / image.size, peak)
+            psnr = None if reference is None else decibels((missed + copies * error) / image.size, peak)
             lines.append(Iteration(number, name, objective, gradient_norm, step, psnr, restart))
     return tuple(lines)

@@ -57,6 +57,8 @@ def install_and_restore(requirement, folder, **variables):
     assert installed("-c", "import denoise_cli; print(denoise_cli.__file__)").startswith(str(site))
     installed(site / "bin" / "denoise", "restore", SAMPLES / "camera.noisy.png", "-o", "out.png")
     installed(site / "bin" / "denoise", "psnr", SAMPLES / "camera.png", "out.png", "--min", 32)
+    installed(site / "bin" / "denoise", "restore", SAMPLES / "chelsea.noisy.jpg", "-o", "out.png")
+    installed(site / "bin" / "denoise", "psnr", SAMPLES / "chelsea.png", "out.png", "--min", 31)
     return installed(site / "bin" / "denoise", "--version")
 
 

@@ -11,6 +11,7 @@ from typing import Any
 
 from denoise_cli.errors import DenoiseError
 from denoise_cli.jobs.job import Item, Job, Report, run_guarded
+from denoise_cli.runtime.extras import require_extra
 
 CONNECT_SECONDS, FIRST_WORKER_SECONDS, LOST_WORKERS_SECONDS = 10, 60, 30
 POLL_SECONDS = 0.5
@@ -19,10 +20,9 @@ TASKS_PER_THREAD = 2
 
 def run_on_cluster(job: Job, items: Sequence[Item], address: str) -> Iterator[tuple[int, Report]]:
     """Yield each item's number and report as it finishes. Dask reruns the tasks of a worker that dies."""
-    try:
-        import distributed
-    except ImportError:
-        raise DenoiseError("--scheduler needs Dask; install this package with its [cluster] extra") from None
+    require_extra("cluster", "--scheduler")
+    import distributed
+
     dask: Any = distributed
     for library in ("distributed", "tornado", "asyncio"):
         logging.getLogger(library).setLevel(logging.CRITICAL)

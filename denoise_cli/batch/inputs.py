@@ -7,7 +7,8 @@ from pathlib import Path
 
 from denoise_cli.files.atomic import is_folder, is_pipe
 from denoise_cli.files.camera_raw import is_raw_file
-from denoise_cli.files.names import format_of_file, format_of_name
+from denoise_cli.files.formats import FORMATS, Searched
+from denoise_cli.files.names import format_of_file, format_of_name, split_name
 from denoise_cli.jobs.job import Item
 
 TAGS = ("noisy", "restored", "mask", "preview")
@@ -15,7 +16,7 @@ TAGS = ("noisy", "restored", "mask", "preview")
 
 def tag_of(path: Path) -> str:
     """ "restored" for photo.restored.png."""
-    return Path(path.stem).suffix[1:]
+    return Path(split_name(path)[0]).suffix[1:]
 
 
 def is_glob(word: str) -> bool:
@@ -28,13 +29,19 @@ def names_many(words: Sequence[str]) -> bool:
 
 
 def find_inputs(
-    words: Sequence[str], recursive: bool, own_tags: Collection[str] = (), own_places: Collection[Path] = ()
+    words: Sequence[str],
+    recursive: bool,
+    own_tags: Collection[str] = (),
+    own_places: Collection[Path] = (),
+    *,
+    everything: bool = False,
 ) -> list[Item]:
-    """Files named outright are always taken. Searches pass over what this command writes."""
+    """Files named outright are always taken. Searches pass over what this command writes and, unless they are
+    for `everything`, over data files among pictures."""
     avoided = {os.path.realpath(place) for place in own_places}
     items: dict[str, Item] = {}
     for word in words:
-        found = list(_search(word, recursive, own_tags, avoided))
+        found = list(_search(word, recursive, own_tags, avoided, everything))
         if not found:
             hint = "" if recursive or is_glob(word) else "; --recursive looks in its subfolders"
             found = [Item(Path(word), Path(word), fault=f"no images found{hint}")]
@@ -43,7 +50,9 @@ def find_inputs(
     return list(items.values())
 
 
-def _search(word: str, recursive: bool, own_tags: Collection[str], avoided: set[str]) -> Iterator[Item]:
+def _search(
+    word: str, recursive: bool, own_tags: Collection[str], avoided: set[str], everything: bool
+) -> Iterator[Item]:
     path = Path(word)
     if is_glob(word):
         root, matches = _expanded(path, ending=os.sep * word.endswith(os.sep))
@@ -56,21 +65,38 @@ def _search(word: str, recursive: bool, own_tags: Collection[str], avoided: set[
     # An output folder that is the searched folder, or holds it, hides nothing.
     top = os.path.realpath(root) + os.sep
     hidden = tuple(place + os.sep for place in avoided if not top.startswith(place + os.sep))
+    images = {}
     for found in candidates:
         if isinstance(found, OSError):
             yield Item(Path(found.filename), Path(), fault=f"cannot read: {str(found.strerror).lower()}")
         elif hidden and (os.path.realpath(found) + os.sep).startswith(hidden):
             continue
-        elif tag_of(found) not in own_tags and _looks_like_image(found):
-            yield Item(found, found.relative_to(root))
+        elif tag_of(found) not in own_tags and (name := _image_format(found)):
+            # A pattern that spells out the suffix asks for that format.
+            asked = everything or (is_glob(word) and format_of_name(path) == name)
+            images[found] = Searched.ALWAYS if asked else FORMATS[name].searched
+    yield from (Item(found, found.relative_to(root)) for found in _wanted(images))
 
 
-def _looks_like_image(path: Path) -> bool:
+def _wanted(images: dict[Path, Searched]) -> list[Path]:
+    stems = {_stem(path) for path, rule in images.items() if rule is Searched.ALWAYS}
+    pictures = [
+        path
+        for path, rule in images.items()
+        if rule is Searched.ALWAYS or (rule is Searched.UNLESS_A_TWIN and _stem(path) not in stems)
+    ]
+    return pictures or list(images)
+
+
+def _image_format(path: Path) -> str | None:
     """By name or by content. A damaged photo.png is an input that fails, not a file to pass over."""
     if is_pipe(path):
-        return False
-    found = format_of_file(path)
-    return not is_raw_file(path) if found == "tiff" else bool(found or format_of_name(path))
+        return None
+    found, named = format_of_file(path), format_of_name(path)
+    if found == "tiff" and is_raw_file(path):
+        return None
+    # Other programs use .fit and .fz too.
+    return found or (None if path.suffix.lower() in (".fit", ".fz") else named)
 
 
 def _expanded(pattern: Path, ending: str) -> tuple[Path, list[Path]]:
@@ -91,9 +117,13 @@ def _walk(folder: Path, recursive: bool) -> Iterator[Path | OSError]:
     yield from errors
 
 
+def _stem(name: Path) -> Path:
+    return name.with_name(split_name(name)[0])
+
+
 def _bare(name: Path) -> Path:
     """Without the suffix and the tags that this tool adds."""
-    name = name.with_suffix("")
+    name = _stem(name)
     while name.suffix[1:] in TAGS:
         name = name.with_suffix("")
     return name
@@ -105,17 +135,18 @@ class Partners:
     def __init__(self, folder: Path, recursive: bool, tag: str = "") -> None:
         self.folder = folder
         self.items = [item for item in find_inputs([str(folder)], recursive) if not item.fault]
-        self._exact = {item.name: item.source for item in self.items}
+        others = [item for item in find_inputs([str(folder)], recursive, everything=True) if not item.fault]
+        self._exact = {item.name: item.source for item in others}
         self._tagged = {
             _bare(item.name): item.source for item in self.items if tag and tag_of(item.name) == tag
         }
         self._plain: dict[Path, list[Path]] = {}
         for item in self.items:
-            self._plain.setdefault(item.name.with_suffix(""), []).append(item.source)
+            self._plain.setdefault(_stem(item.name), []).append(item.source)
 
     def find(self, item: Item) -> Path | None:
         """The same name, or else the only one that differs just in suffix and tags."""
-        similar = (self._plain.get(name, []) for name in (_bare(item.name), item.name.with_suffix("")))
+        similar = (self._plain.get(name, []) for name in (_bare(item.name), _stem(item.name)))
         guesses = [self._tagged.get(_bare(item.name)), self._exact.get(item.name)]
         guesses += [paths[0] for paths in similar if len(paths) == 1]
         # A tagged file that sits beside its original is not its own partner.

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from denoise_cli.batch.inputs import TAGS, Partners, find_inputs, names_many, tag_of
 from denoise_cli.errors import OptionError
-from denoise_cli.files.atomic import STANDARD_STREAM, blamed_on, is_folder, is_pipe, is_stream
-from denoise_cli.files.formats import FORMATS
+from denoise_cli.files.atomic import STANDARD_STREAM, blamed_on, is_file, is_folder, is_pipe, is_stream
+from denoise_cli.files.formats import ANY_OTHER, FORMATS
 from denoise_cli.files.names import Run, format_of_file, format_of_name, natural_format, renamed
 from denoise_cli.jobs.job import Item, Target
 
@@ -28,6 +28,8 @@ class Request:
     side_files: Mapping[str, str | None] = field(default_factory=dict)
     beside: Mapping[str, str | None] = field(default_factory=dict)
     """Files or folders to read with each input."""
+    datasets: bool = False
+    """Whether a dataset was named, which asks for the files that have such things."""
 
     @property
     def many(self) -> bool:
@@ -58,7 +60,9 @@ def plan(request: Request) -> list[Item]:
 
     beside = {key: Path(place) for key, place in request.beside.items() if place is not None}
     own_tags = {request.tag, "mask", "preview"} | ({"restored"} if request.tag == "noisy" else set())
-    items = find_inputs(request.inputs, request.recursive, own_tags, [*map(Path, places), *beside.values()])
+    own_places = [*map(Path, places), *beside.values()]
+    items = find_inputs(request.inputs, request.recursive, own_tags, own_places, everything=request.datasets)
+    items = _with_hints(items, request)
     items = [item if item.fault else replace(item, writes=_targets(item, request, sides)) for item in items]
     # The shell's *.png takes in the outputs of the last run.
     written = {os.path.realpath(target.path) for item in items for target in item.writes.values()}
@@ -75,6 +79,25 @@ def plan(request: Request) -> list[Item]:
     for key, path in beside.items():
         items = with_partners(items, key, path, request.recursive)
     _check_clashes(items, request)
+    return items
+
+
+def _with_hints(items: list[Item], request: Request) -> list[Item]:
+    """Faults that deserve better words than the reader or the writer would find."""
+    last = items[-1].source
+    if len(request.inputs) == 2 and not request.output and format_of_name(last) and not os.path.lexists(last):
+        items[-1] = replace(
+            items[-1], fault=items[-1].fault or f"cannot read: no such file; to write to it, use -o {last}"
+        )
+    if request.in_place:
+        unwritable = (
+            is_file(item.source) and not FORMATS[format_of_file(item.source) or ANY_OTHER].encoder
+            for item in items
+        )
+        cause = "it is not an image in a format that can be written; use -o instead of --in-place"
+        return [
+            replace(item, fault=cause) if bad else item for item, bad in zip(items, unwritable, strict=True)
+        ]
     return items
 
 
@@ -125,6 +148,8 @@ def _main_target(item: Item, request: Request) -> Target:
 
 def _format_for(path: Path, asked: str | None, natural: str) -> str:
     by_name = format_of_name(path)
+    if by_name and not FORMATS[by_name].encoder:
+        raise OptionError(f"{path}: that format is only read; end the name with .png or .tif")
     if asked and by_name and asked != by_name:
         raise OptionError(f"{path}: the name says {by_name} but --format says {asked}")
     if not (asked or by_name or is_stream(path)):
@@ -165,10 +190,13 @@ def make_folders(items: list[Item], request: Request) -> None:
             folder.mkdir(parents=True, exist_ok=True)
 
 
-def scoring_pairs(reference: Path, tests: Sequence[str], recursive: bool) -> list[Item]:
+def scoring_pairs(reference: Path, tests: Sequence[str], recursive: bool, datasets: bool) -> list[Item]:
     """Between folders, a reference with no test image fails too: a gate must not pass on missing files."""
     items = with_partners(
-        find_inputs(tests, recursive, ("mask", "preview")), "reference", reference, recursive
+        find_inputs(tests, recursive, ("mask", "preview"), everything=datasets),
+        "reference",
+        reference,
+        recursive,
     )
     if is_folder(reference) and len(tests) == 1 and is_folder(tests[0]) and items[0].source != Path(tests[0]):
         used = {item.reads.get("reference") for item in items}
@@ -181,3 +209,24 @@ def scoring_pairs(reference: Path, tests: Sequence[str], recursive: bool) -> lis
             replace(item, fault=item.fault or f"nothing named {item.name} in {tests[0]}") for item in unused
         ]
     return items
+
+
+def one_for_all(request: Request) -> tuple[Request, Item]:
+    """All the inputs as one item with one output, and the request that stands for that."""
+    items = find_inputs(
+        request.inputs,
+        request.recursive,
+        {"mask", "preview", "restored"},
+        [Path(p) for p in (request.output, *request.beside.values()) if p],
+        everything=request.datasets,
+    )
+    if faulty := next((item for item in items if item.fault), None):
+        return request, faulty
+    first, *rest = items
+    output = request.output
+    if request.many and (output is None or output.endswith(("/", os.sep)) or is_folder(output)):
+        output = str(Path(output or first.source.parent, f"common.{request.tag}.png"))
+    single = replace(request, inputs=[str(first.source)], output=output)
+    [item] = plan(single)
+    _check_clashes([item, *rest], single)
+    return single, replace(item, companions=tuple(other.source for other in rest))

@@ -7,11 +7,12 @@ import click
 
 from denoise_cli.cli import flags
 from denoise_cli.cli.printing import counted, percent
+from denoise_cli.cli.sections import Sectioned
 from denoise_cli.image.corruption import NOISE_KINDS
 from denoise_cli.options import choose_corruption
 
 
-@click.command("add-noise", short_help="Corrupt images with impulse noise.")
+@click.command("add-noise", cls=Sectioned, short_help="Corrupt images with impulse noise.")
 @flags.inputs
 @click.option("-d", "--density", metavar="D", required=True, help="The share to corrupt: 0.5 or 50%.")
 @click.option(
@@ -35,6 +36,7 @@ from denoise_cli.options import choose_corruption
     metavar="N",
     help="Makes the noise repeatable. [default: a new one, printed]",
 )
+@click.option("--whole-pixels", is_flag=True, help="Hit all channels of a pixel together.")
 @flags.value_range
 @flags.output("noisy")
 @flags.in_place
@@ -46,11 +48,16 @@ def add_noise(**given: Any) -> None:
     \b
       denoise add-noise photo.png --density 50% --seed 1
       denoise add-noise clean/ -o noisy/ --density 0.2 --kind random
+      denoise add-noise photo.png --density 20% --whole-pixels -o noisy.jpg
 
     In a batch, each file's draw comes from the seed and its relative name.
     """
     options = choose_corruption(
-        flags.parse_density(given["density"]), given["kind"], given["salt_ratio"], given["range"]
+        flags.parse_density(given["density"]),
+        given["kind"],
+        given["salt_ratio"],
+        given["range"],
+        given["whole_pixels"],
     )
 
     from denoise_cli.batch.plan import Request
@@ -68,5 +75,5 @@ def add_noise(**given: Any) -> None:
             wrote = f"; wrote {item.writes['output'].path}" * report.written
             driver.printer.info(f"{item.source}: changed {changed} with seed {seed}{wrote}")
 
-    driver.run(AddNoise(options, seed, by_name, given["max_pixels"]), items, describe)
+    driver.run(AddNoise(options, seed, by_name, flags.reading_from(given)), items, describe)
     driver.finish("corrupted", f"seed {seed}")

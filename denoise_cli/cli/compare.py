@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from contextlib import ExitStack
 from dataclasses import replace
-from importlib.util import find_spec
 from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,11 +12,13 @@ import click
 
 from denoise_cli.cli import flags
 from denoise_cli.cli.printing import Printer, print_table, printable
+from denoise_cli.cli.sections import Sectioned
 from denoise_cli.compare.papers import DEFAULT_DENSITIES, DEFAULT_SOLVERS, PAPERS
-from denoise_cli.errors import DenoiseError, require
+from denoise_cli.errors import require
 from denoise_cli.optimize.solvers import SOLVERS
 from denoise_cli.options import choose_detection, choose_restoration
 from denoise_cli.restoration.models.table import PAPERS_MODEL
+from denoise_cli.runtime.extras import require_extra
 
 if TYPE_CHECKING:
     from denoise_cli.compare.race import Race, Run
@@ -35,7 +36,7 @@ NUMBERS = {
 }
 
 
-@click.command(short_help="Race solvers against each other.")
+@click.command(cls=Sectioned, short_help="Race solvers against each other.")
 @click.argument("inputs", nargs=-1, required=True, type=flags.PATH, metavar="CLEAN...")
 @click.option(
     "--solvers",
@@ -113,7 +114,7 @@ def compare(**given: Any) -> None:
 
     with ExitStack() as stack:
         outputs = {key: stack.enter_context(AtomicFile(place)) for key, place in places.items()}
-        driver.run(Compare(race, given["max_pixels"]), items, collect)
+        driver.run(Compare(race, flags.reading_from(given)), items, collect)
         if runs and not given["as_json"] and given["csv"] != "-":
             _print_tables(runs)
         if runs and "csv" in outputs:
@@ -173,8 +174,7 @@ def _plot_type(place: str | None) -> str:
         return ""
     file_type = Path(place).suffix[1:].lower()
     require(file_type in PLOT_TYPES, f"{place}: a plot's name must end in .png, .pdf or .svg")
-    if find_spec("matplotlib") is None:
-        raise DenoiseError("--plot needs matplotlib; install this package with its [plot] extra")
+    require_extra("plot", "--plot")
     return file_type
 
 

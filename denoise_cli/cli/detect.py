@@ -6,9 +6,11 @@ import click
 
 from denoise_cli.cli import flags
 from denoise_cli.cli.printing import counted, percent, printable
+from denoise_cli.cli.sections import Sectioned
+from denoise_cli.detection.table import DETECTORS
 
 
-@click.command(short_help="Find the noisy pixels and write their mask.")
+@click.command(cls=Sectioned, short_help="Find the noisy pixels and write their mask.")
 @flags.inputs
 @flags.output("mask")
 @click.option(
@@ -16,6 +18,11 @@ from denoise_cli.cli.printing import counted, percent, printable
     type=flags.PATH,
     metavar="MASK",
     help="The true mask, or a folder of them: adds precision and recall.",
+)
+@click.option(
+    "--common",
+    is_flag=True,
+    help="Write one map of the samples that are bad in most frames of all the inputs.",
 )
 @flags.detection
 @flags.running
@@ -26,11 +33,15 @@ def detect(**given: Any) -> None:
       denoise detect noisy.png -o mask.png
       denoise detect noisy.png --truth true-mask.png
       denoise detect dark-frame.tif --noise outliers -o bad-pixels.png
+      denoise detect frames/ --common -o bad-pixels.png
     """
-    options = flags.detection_from(given)
+    if given["common"] and given["noise"] is None and given["missing"] is None:
+        given["noise"] = ",".join(name for name, row in DETECTORS.items() if row.stays_put)
+    options, reading = flags.detection_from(given), flags.reading_from(given)
 
     from denoise_cli.cli.driver import planned
     from denoise_cli.files.atomic import STANDARD_STREAM
+    from denoise_cli.jobs.common import DetectCommon
     from denoise_cli.jobs.detect import Detect
     from denoise_cli.jobs.job import Item, Report
 
@@ -46,7 +57,10 @@ def detect(**given: Any) -> None:
         score = (
             f", precision {facts['precision']:.4f}, recall {facts['recall']:.4f}" if "recall" in facts else ""
         )
-        line = printable(f"{item.source}: {found}{score}")
+        others = f" and {counted(len(item.companions), 'other file')}" * bool(item.companions)
+        line = printable(
+            f"{item.source}{others}: {found}{score}{''.join(f'; {kind}' for kind in report.found)}"
+        )
         if mask == STANDARD_STREAM:
             driver.printer.info(line)
         elif not given["as_json"]:
@@ -54,8 +68,9 @@ def detect(**given: Any) -> None:
             if not driver.many:
                 driver.printer.info(f"wrote {mask}")
 
+    advise = not given["quiet"] or given["as_json"]
     driver.run(
-        Detect(options, not given["quiet"] or given["as_json"], given["max_pixels"]),
+        DetectCommon(options, reading) if given["common"] else Detect(options, advise, reading),
         items,
         describe,
         "mask_out",

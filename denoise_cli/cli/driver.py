@@ -7,7 +7,7 @@ from contextlib import closing
 from functools import partial
 from typing import Any
 
-from denoise_cli.batch.plan import Request, make_folders, plan
+from denoise_cli.batch.plan import Request, make_folders, one_for_all, plan
 from denoise_cli.cli.printing import FAILED, Printer, counted
 from denoise_cli.errors import OptionError
 from denoise_cli.files.atomic import STANDARD_STREAM, is_file, is_stream
@@ -152,9 +152,14 @@ def planned(
         given["recursive"],
         {key: given[key] for key in side_files},
         {key: given[key] for key in beside},
+        bool(given["dataset"]),
     )
     if request.in_place and given["skip_existing"]:
         raise OptionError("--skip-existing cannot go with --in-place, where every output exists")
-    items = plan(request)
+    if given.get("common"):
+        request, item = one_for_all(request)
+        items = [item]
+    else:
+        items = plan(request)
     make_folders(items, request)
     return Driver(given, request.many), items

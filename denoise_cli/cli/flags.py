@@ -10,7 +10,7 @@ from click.shell_completion import CompletionItem
 from denoise_cli.detection.settings import DEFAULT_THRESHOLD, DEFAULT_WINDOW, POLARITIES, Detection
 from denoise_cli.detection.table import DEFAULT_DETECTOR, DETECTORS
 from denoise_cli.errors import require
-from denoise_cli.files.formats import DEFAULT_MAX_PIXELS, FORMATS
+from denoise_cli.files.formats import DEFAULT_MAX_PIXELS, WRITTEN, Reading
 from denoise_cli.optimize.solvers import SOLVERS
 from denoise_cli.options import choose_detection
 from denoise_cli.restoration.models.table import MODELS
@@ -34,13 +34,27 @@ def parse_density(text: str) -> float:
     return density
 
 
-def complete_solver(_context: click.Context, _param: click.Parameter, typed: str) -> list[CompletionItem]:
-    before, comma, start = typed.rpartition(",")
-    return [
-        CompletionItem(before + comma + name, help=s.summary)
-        for name, s in SOLVERS.items()
-        if name.startswith(start)
-    ]
+def completer(
+    table: Mapping[str, Any],
+) -> Callable[[click.Context, click.Parameter, str], list[CompletionItem]]:
+    """Completes the last of a table's names in a list that is joined by commas."""
+
+    def complete(_context: click.Context, _param: click.Parameter, typed: str) -> list[CompletionItem]:
+        before, comma, start = typed.rpartition(",")
+        return [
+            CompletionItem(before + comma + name, help=row.summary)
+            for name, row in table.items()
+            if name.startswith(start)
+        ]
+
+    return complete
+
+
+complete_solver = completer(SOLVERS)
+
+
+def _takers(option: str) -> str:
+    return ", ".join(name for name, row in DETECTORS.items() if option in row.takes)
 
 
 def _described(table: Mapping[str, Any]) -> str:
@@ -85,9 +99,9 @@ def output(tag: str) -> Decorator:
         ),
         click.option(
             "--format",
-            type=click.Choice(list(FORMATS)),
+            type=click.Choice(WRITTEN),
             metavar="NAME",
-            help=f"For a folder or stdout: {', '.join(FORMATS)}. [default: png; TIFF stays TIFF]",
+            help=f"For a folder or stdout: {', '.join(WRITTEN)}. [default: png; data formats stay]",
         ),
         click.option(
             "--skip-existing", is_flag=True, help="Pass over inputs whose output exists: resumes a run."
@@ -98,16 +112,29 @@ def output(tag: str) -> Decorator:
 detection = together(
     click.option(
         "--noise",
-        type=click.Choice(list(DETECTORS)),
-        help=f"{_described(DETECTORS)} [default: {DEFAULT_DETECTOR}]",
+        metavar="KIND",
+        shell_complete=completer(DETECTORS),
+        help=f"{_described(DETECTORS)} Join several with commas. [default: {DEFAULT_DETECTOR}]",
     ),
     click.option("--only", type=click.Choice(POLARITIES), help="Flag only bright, or only dark, impulses."),
     click.option(
         "--threshold",
         type=float,
         metavar="K",
-        help=f"For outliers, in local standard deviations. [default: {DEFAULT_THRESHOLD:g}]",
+        help=f"For {_takers('threshold')}: in local standard deviations. [default: {DEFAULT_THRESHOLD:g}]",
     ),
+    click.option(
+        "--size",
+        type=int,
+        metavar="N",
+        help=f"For {_takers('size')}: the widest defect, soft or sharp. [default: 3, sharp only]",
+    ),
+    click.option(
+        "--missing",
+        metavar="V",
+        help="Repair every sample equal to V: a number, nan or nodata. Alone, it detects nothing else.",
+    ),
+    click.option("--keep", metavar="V", help="Never flag, change or learn from a sample equal to V."),
     value_range,
     click.option("--bayer", is_flag=True, help="Treat a raw mosaic's four planes apart."),
     plain_amf,
@@ -153,6 +180,11 @@ def model(default: str) -> Decorator:
 
 reporting = together(
     click.option(
+        "--dataset",
+        metavar="NAME",
+        help="The FITS extension or HDF5 dataset. [default: the image, or every SCI]",
+    ),
+    click.option(
         "--max-pixels",
         type=click.IntRange(1),
         default=DEFAULT_MAX_PIXELS,
@@ -171,6 +203,10 @@ running = together(
     click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at tcp://HOST:PORT."),
     reporting,
 )
+
+
+def reading_from(given: dict[str, Any]) -> Reading:
+    return Reading(given["max_pixels"], given["dataset"])
 
 
 def detection_from(given: dict[str, Any]) -> Detection:

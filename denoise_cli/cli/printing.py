@@ -11,6 +11,7 @@ from typing import Any
 import click
 
 from denoise_cli.files.atomic import write_all
+from denoise_cli.jobs.job import Report
 
 FAILED, USAGE, BELOW_MINIMUM, INTERRUPTED, PIPE_CLOSED = 1, 2, 3, 130, 141
 BAR_DELAY = 0.3
@@ -28,6 +29,10 @@ def counted(count: int, noun: str) -> str:
 
 def percent(share: float) -> str:
     return f"{100 * share:.3g}%" if share >= 1e-5 or not share else "under 0.001%"
+
+
+def found(report: Report) -> str:
+    return f"found {' and '.join(report.found)}; " if report.found else ""
 
 
 class Printer:

@@ -8,10 +8,11 @@ import click
 
 from denoise_cli.cli import flags
 from denoise_cli.cli.printing import BELOW_MINIMUM, printable
+from denoise_cli.cli.sections import Sectioned
 from denoise_cli.errors import require, require_positive
 
 
-@click.command(short_help="Score images against a reference.")
+@click.command(cls=Sectioned, short_help="Score images against a reference.")
 @click.argument("reference", type=flags.PATH)
 @click.argument("tests", nargs=-1, required=True, type=flags.PATH, metavar="TEST...")
 @click.option("--ssim", is_flag=True, help="Print the SSIM too.")
@@ -58,8 +59,12 @@ def psnr(**given: Any) -> None:
         if minimum is not None and facts["psnr"] < minimum:
             driver.printer.error(f"{item.source}: {facts['psnr']:.4f} dB is below the minimum of {minimum:g}")
 
-    items = scoring_pairs(Path(given["reference"]), given["tests"], given["recursive"])
-    driver.run(Score(given["peak"], given["ssim"] or given["as_json"], given["max_pixels"]), items, describe)
+    items = scoring_pairs(
+        Path(given["reference"]), given["tests"], given["recursive"], bool(given["dataset"])
+    )
+    driver.run(
+        Score(given["peak"], given["ssim"] or given["as_json"], flags.reading_from(given)), items, describe
+    )
     too_low = minimum is not None and any(score < minimum for score in scores)
     driver.finish(
         "scored", f"mean {sum(scores) / len(scores):.2f} dB" if scores else "", BELOW_MINIMUM * too_low

@@ -1,5 +1,6 @@
 """denoise restore"""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -7,7 +8,9 @@ import click
 
 from denoise_cli.cli import flags
 from denoise_cli.cli.iteration_log import print_log
-from denoise_cli.cli.printing import counted, percent
+from denoise_cli.cli.printing import counted, found, percent
+from denoise_cli.cli.sections import Sectioned
+from denoise_cli.jobs.job import Item, Report
 from denoise_cli.optimize.solvers import DEFAULT_SOLVER, SOLVERS
 from denoise_cli.options import choose_restoration
 from denoise_cli.restoration.models.table import DEFAULT_MODEL
@@ -16,7 +19,7 @@ CHOICES = ("solver", "model", "potential", "alpha", "tol", "max_iter")
 SOLVER_HELP = f"One of {', '.join(SOLVERS)}; with constants, as in mcg:t=2; or your own FILE.py:FUNCTION."
 
 
-@click.command(short_help="Remove impulse noise.")
+@click.command(cls=Sectioned, short_help="Remove impulse noise.")
 @flags.inputs
 @flags.output("restored")
 @flags.in_place
@@ -58,7 +61,8 @@ def restore(**given: Any) -> None:
       denoise restore noisy.png
       denoise restore noisy.png -o best.png --model texture
       denoise restore scans/ -o cleaned/ --recursive --skip-existing
-      denoise restore frame.tif --noise outliers
+      denoise restore frame.fits --noise cosmic,lines
+      denoise restore depth.png --missing 0
       cat noisy.png | denoise restore - -q > restored.png
     """
     detection, choices = flags.detection_from(given), {key: given[key] for key in CHOICES}
@@ -68,7 +72,6 @@ def restore(**given: Any) -> None:
         choices["solver"] = f"{Path.cwd() / choices['solver']}"
 
     from denoise_cli.cli.driver import planned
-    from denoise_cli.jobs.job import Item, Report
     from denoise_cli.jobs.restore import Restore
 
     driver, items = planned(given, "restored", ("mask_out", "log", "preview"), ("mask", "reference"))
@@ -77,36 +80,37 @@ def restore(**given: Any) -> None:
     def describe(item: Item, report: Report) -> None:
         nonlocal clean
         clean += not report.facts["noisy"]
-        for number, history in enumerate(
-            report.histories if given["verbose"] else report.histories[:1], start=1
-        ):
-            if history and len(report.histories) > 1:
-                driver.printer.info(f"frame {number} of {len(report.histories)}")
+        for number, history in enumerate(report.histories, start=1):
+            if history and report.facts["frames"] > 1:
+                driver.printer.info(f"frame {number} of {report.facts['frames']}")
             print_log(driver.printer, history, given["verbose"])
         if driver.many and given["verbose"]:
-            driver.printer.info(f"{item.source}: {', '.join(_outcome(report.facts))}")
+            driver.printer.info(f"{item.source}: {', '.join(_outcome(report))}")
         elif not driver.many:
-            found, *effort = _outcome(report.facts)
-            for line in (f"{item.source}: {found}", *effort):
+            first, *effort = _outcome(report)
+            for line in (f"{item.source}: {first}", *effort):
                 driver.printer.info(line)
             if report.written:
                 driver.printer.info(f"wrote {item.writes['output'].path} in {report.facts['seconds']:.2f} s")
 
+    histories = 0 if driver.many else math.inf if given["verbose"] else 1
     advise = not given["quiet"] or given["as_json"]
-    driver.run(Restore(detection, choices, advise, not driver.many, given["max_pixels"]), items, describe)
+    driver.run(Restore(detection, choices, advise, histories, flags.reading_from(given)), items, describe)
     driver.finish("restored", f"no noise found in {clean:,}" if clean else "")
 
 
-def _outcome(facts: dict[str, Any]) -> list[str]:
+def _outcome(report: Report) -> list[str]:
+    facts = report.facts
     psnr = f", PSNR {facts['psnr']:.2f} dB" if "psnr" in facts else ""
     if not facts["noisy"]:
         return [f"no noise found, every pixel is unchanged{psnr}"]
+    amount = f"{counted(facts['noisy'], 'noisy sample')} ({percent(facts['density'])})"
     counts = (
         f"{facts['function_evaluations']} function and {facts['gradient_evaluations']} gradient evaluations"
     )
     ending = "converged in" if facts["converged"] else "stopped after"
     return [
-        f"restored {counted(facts['noisy'], 'noisy sample')} ({percent(facts['density'])}){psnr}",
+        f"{found(report)}restored {amount}{psnr}",
         f"{facts['solver']} on {facts['model']} {ending} {counted(facts['iterations'], 'iteration')} "
         f"({counts}, {counted(facts['restarts'], 'restart')})",
     ]

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from denoise_cli import pipeline
+from denoise_cli.detection.scene import Scene
 from denoise_cli.detection.settings import Detection
 from denoise_cli.image.corruption import Corruption
 from denoise_cli.image.metrics import psnr, ssim
@@ -70,9 +71,9 @@ class Race:
         """Every entrant gets the same noise, mask and start. One thread, so that times compare."""
         for density, repeat in product(self.densities, range(self.repeats)):
             noisy = corrupt(clean, Corruption(density), np.random.default_rng(self.seed + repeat))
-            mask = pipeline.detect(noisy, self.detection)
+            found = pipeline.detect(Scene(noisy), self.detection)
             for options in self.entrants:
-                result = pipeline.restore(noisy, self.detection, options, mask=mask, jobs=1)
+                result = pipeline.restore(noisy, found, self.detection, options, jobs=1)
                 yield Run(
                     input=name,
                     density=density,

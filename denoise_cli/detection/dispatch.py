@@ -1,30 +1,80 @@
-"""Runs the chosen detector, and keeps the promises that hold for all of them."""
+"""Runs the chosen detectors, and keeps the promises that hold for all of them."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from denoise_cli.detection.scene import Predict, Scene
+from denoise_cli.detection.scene import Scene
 from denoise_cli.detection.settings import Detection
 from denoise_cli.detection.stand_ins import with_stand_ins
 from denoise_cli.detection.table import DETECTORS
-from denoise_cli.image.findings import Findings
+from denoise_cli.image.findings import Anchor, Findings
+from denoise_cli.image.planes import is_grey, sensor_planes
 from denoise_cli.runtime.arrays import Array
 from denoise_cli.runtime.lazy import load
 
+HANDFUL = 64
+MISSING = "missing", "missing values"
 
-def find_noise(
-    image: Array, settings: Detection, predict: Predict, jobs: int | None, ignored: Array | None
-) -> Findings:
-    """For an image of shape (height, width, channels). NaN and infinity are flagged unless ignored."""
-    if ignored is not None and ignored.all():
-        return Findings(np.zeros(image.shape, bool))
-    find = load(__package__, DETECTORS[settings.noises[0]].function)
-    found: Findings = find(Scene(with_stand_ins(image, ignored), ignored, jobs, predict), settings)
-    mask = found.mask
-    # In a handful of samples, each can look wrong beside the others.
-    if mask.all():
-        mask[:] = False
-    if image.dtype.kind == "f":
-        mask |= ~np.isfinite(image)
-    if ignored is not None:
-        mask &= ~ignored
-    return found
+
+def _scenes(whole: Scene, bayer: bool) -> Iterator[tuple[tuple[slice, ...], Scene]]:
+    """What a detector sees of an image: a mosaic's planes apart, and grey that is stored as colour just
+    once."""
+    image, ignored = whole.image, whole.ignored
+    channels = slice(1 if not bayer and is_grey(image, ignored) else None)
+    for plane in sensor_planes(image, bayer):
+        hidden = None if ignored is None else ignored[*plane, channels]
+        if hidden is None or not hidden.all():
+            yield plane, whole._replace(image=with_stand_ins(image[*plane, channels], hidden), ignored=hidden)
+
+
+def settled(settings: Detection, frames: Iterable[Scene], length: int) -> Detection:
+    """The settings for every frame of a stack, once the detectors that decide have seen it."""
+    for name in settings.noises:
+        if decide := DETECTORS[name].decide:
+            scenes = (scene for frame in frames for _, scene in _scenes(frame, settings.bayer))
+            return replace(settings, decision=load(__package__, decide)(scenes, length, settings))
+    return settings
+
+
+def _merged(image: Array, parts: list[tuple[tuple[slice, ...], Findings]]) -> Findings:
+    if len(parts) == 1 and parts[0][1].mask.shape == image.shape:
+        return parts[0][1]
+    mask = np.zeros(image.shape, bool)
+    anchor = Anchor.of(image) if any(found.anchor for _, found in parts) else None
+    for place, found in parts:
+        mask[place] |= found.mask
+        if anchor and found.anchor:
+            for whole, part in zip(anchor, found.anchor, strict=True):
+                np.copyto(whole[place], part, where=found.mask)
+    named = {found.noise: found.description for _, found in reversed(parts) if found.noise}
+    hint = max((found.hint for _, found in parts), default="")
+    return Findings(mask, ",".join(named) or None, " and ".join(named.values()), anchor, hint)
+
+
+def _run(name: str, whole: Scene, settings: Detection) -> Findings:
+    find, parts = load(__package__, DETECTORS[name].function), []
+    for plane, scene in _scenes(whole, settings.bayer):
+        found: Findings = find(scene, settings)
+        # In a handful of samples, each can look wrong beside the others.
+        if found.mask.all() and (found.anchor is None or found.mask.size < HANDFUL):
+            found.mask[:] = False
+        if scene.ignored is not None:
+            found.mask[scene.ignored] = False
+        parts.append((plane, found if found.mask.any() else Findings(found.mask, hint=found.hint)))
+    return _merged(whole.image, parts)
+
+
+def find_noise(whole: Scene, settings: Detection, missing: Array | None) -> Findings:
+    """The `missing` samples are flagged, and every detector adds NaN and infinity. The ignored never are."""
+    image, ignored, parts = whole.image, whole.ignored, list[Findings]()
+    if settings.noises and image.dtype.kind == "f" and not (finite := np.isfinite(image)).all():
+        missing = ~finite if missing is None else missing | ~finite
+    if missing is not None and (missing := missing if ignored is None else missing & ~ignored).any():
+        parts.append(Findings(missing, *MISSING))
+    # The table runs from the general to the particular. Each detector is spared what a later one has found.
+    for name in (name for name in reversed(DETECTORS) if name in settings.noises):
+        hidden = [found.mask for found in parts] + ([] if ignored is None else [ignored])
+        parts.append(_run(name, whole._replace(ignored=np.any(hidden, axis=0) if hidden else None), settings))
+    return _merged(image, [((), found) for found in parts])

@@ -9,16 +9,14 @@ from denoise_cli.image.filters import local_mean
 from denoise_cli.image.levels import Range
 from denoise_cli.runtime.arrays import Array
 
-Predict = Callable[[Array, Array], Array]
-"""Takes planes and a mask, both (channels, height, width), and predicts the masked samples."""
-
 
 class Scene(NamedTuple):
     image: Array
     """(height, width, channels), with stand-ins at the ignored samples."""
-    ignored: Array | None
-    jobs: int | None
-    predict: Predict
+    ignored: Array | None = None
+    jobs: int | None = None
+    progress: Callable[[int, int], None] = lambda done, parts: None
+    """For slow detectors: called with the parts done and the parts in all."""
 
 
 def working_planes(rows: Array, scale: Range) -> Array:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 POLARITIES = ("salt", "pepper")
 DEFAULT_WINDOW, LARGEST_WINDOW = 39, 255
 DEFAULT_THRESHOLD = 5.0
+LARGEST_SIZE = 99
+NODATA = "nodata"
 
 
 @dataclass(frozen=True)
@@ -17,3 +19,9 @@ class Detection:
     threshold: float | None = None
     plain_amf: bool = False
     bayer: bool = False
+    size: int | None = None
+    missing: float | str | None = None
+    """A value, or NODATA for the one that a file declares."""
+    keep: float | str | None = None
+    decision: object = None
+    """What a detector that decides made of the whole stack. Only that detector understands it."""

@@ -14,6 +14,10 @@ class Detector(NamedTuple):
     """Options that choose this detector when none is named."""
     leaves_other_noise: bool = False
     """Whether finding little calls for a second look, which may name a better option."""
+    decide: str = ""
+    """In this package, if it must see a whole stack before it flags any frame."""
+    stays_put: bool = False
+    """Whether it finds a sensor's own defects, and so serves `detect --common`."""
 
 
 DEFAULT_DETECTOR = "auto"
@@ -23,7 +27,8 @@ DETECTORS = {
         Detector(
             DEFAULT_DETECTOR,
             "decides for each image, and changes nothing when unsure",
-            "salt_pepper.detector:find_cautiously",
+            "auto.detector:find",
+            decide="auto.detector:decide",
             leaves_other_noise=True,
         ),
         Detector(
@@ -34,7 +39,17 @@ DETECTORS = {
             implied_by=("plain_amf", "range", "max_window"),
             leaves_other_noise=True,
         ),
-        Detector("random", "impulses of any value", "random_valued:find"),
-        Detector("outliers", "hot and dead pixels over sensor noise", "outliers:find", takes=("threshold",)),
+        Detector("random", "impulses of any value, and smeared ones", "learned.detector:find"),
+        Detector(
+            "outliers",
+            "hot and dead pixels, gamma spots and dust",
+            "outliers.detector:find",
+            ("threshold", "size"),
+            stays_put=True,
+        ),
+        Detector("cosmic", "cosmic rays", "cosmic.detector:find", ("threshold",)),
+        Detector(
+            "lines", "dead, stuck or offset rows and columns", "lines:find", ("threshold",), stays_put=True
+        ),
     )
 }

@@ -1,6 +1,7 @@
 """What a format's reader is given and returns, and what its writer is given and does."""
 
 from collections.abc import Iterator
+from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, NamedTuple, Protocol
 
@@ -13,7 +14,11 @@ class Source(NamedTuple):
     file: IO[bytes]
     path: Path
     """For its name alone: readers open nothing."""
+    cleanup: ExitStack
+    """Takes whatever must be closed before the file is."""
     max_pixels: int
+    dataset: str | None
+    insists: bool
 
     def check_size(self, width: int, height: int, channels: int = 1) -> None:
         if min(width, height, channels) < 1:
@@ -53,6 +58,7 @@ class Destination(NamedTuple):
     length: int
     jobs: int | None
     run: Run
+    cleanup: ExitStack
 
 
 class Encoder(Protocol):

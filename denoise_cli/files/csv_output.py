@@ -5,10 +5,10 @@ import io
 from collections.abc import Iterable, Mapping, Sequence
 
 
-def csv_bytes(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> bytes:
+def csv_bytes(columns: Sequence[str], rows: Iterable[Mapping[str, object]], *, heading: bool = True) -> bytes:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(columns)
+    writer.writerows([columns] * heading)
     writer.writerows([_cell(row[column]) for column in columns] for row in rows)
     return text.getvalue().encode("utf-8", "backslashreplace")
 

@@ -1,11 +1,46 @@
 """The format table. Help, validation, completion and the parametrised tests read it."""
 
+from enum import Enum, auto
 from typing import NamedTuple
 
 DEFAULT_MAX_PIXELS = 1_000_000_000
 METADATA_NAMES = {"icc": "ICC profile", "exif": "EXIF data", "xmp": "XMP data", "gamma": "gamma"}
 PHOTO_METADATA = ("icc", "exif", "xmp")
+OTHER_SUFFIXES = (
+    ".dcx",
+    ".dds",
+    ".dib",
+    ".ico",
+    ".pcx",
+    ".pfm",
+    ".psd",
+    ".qoi",
+    ".ras",
+    ".rgb",
+    ".sgi",
+    ".spe",
+    ".xbm",
+)
 EIGHT_BIT, UP_TO_16_BIT = ("uint8",), ("uint8", "uint16")
+
+
+class Reading(NamedTuple):
+    """The user's choices on how files are read."""
+
+    max_pixels: int = DEFAULT_MAX_PIXELS
+    dataset: str | None = None
+    insists: bool = True
+    """False for a mask or a reference, which need not have the input's dataset."""
+
+
+class Searched(Enum):
+    """When a search of a folder takes a file."""
+
+    ALWAYS = auto()
+    UNLESS_A_TWIN = auto()
+    """Not if another image has the same stem, as photo.avif beside photo.jpg: their outputs would clash."""
+    IF_ALONE = auto()
+    """Only if there are no other images. Among pictures, such a file is mostly something else."""
 
 
 class Capacity(NamedTuple):
@@ -34,12 +69,19 @@ class Format(NamedTuple):
     reader: str
     """In this package. It takes a `Source` and returns a `Decoded`."""
     encoder: str
-    """In this package. It takes a `Destination` and is an `Encoder`."""
+    """In this package. It takes a `Destination` and is an `Encoder`. Empty if it is only read."""
     holds: Capacity
-    natural_output: str = "png"
-    """The format that its outputs get when none is asked for."""
+    stays: bool = False
+    """Whether its outputs keep this format when none is asked for. Otherwise they are PNG."""
+    wants_tiff: str = ""
+    """In this package. It takes the open file, and says whether PNG would be too small for it."""
+    searched: Searched = Searched.ALWAYS
+    known_by_name: bool = False
+    may_be_zipped: bool = False
+    extra: str = ""
 
 
+DEFAULT_FORMAT, WIDEST_FORMAT, ANY_OTHER = "png", "tiff", "other"
 FORMATS = {
     row.name: row
     for row in (
@@ -58,7 +100,7 @@ FORMATS = {
             "tiff.read:read",
             "tiff.write:TiffEncoder",
             Capacity(metadata=PHOTO_METADATA, cmyk=True, palette=True),
-            natural_output="tiff",
+            stays=True,
         ),
         Format(
             "bmp",
@@ -91,6 +133,7 @@ FORMATS = {
             "jpeg:read",
             "jpeg:JpegEncoder",
             Capacity(EIGHT_BIT, False, False, PHOTO_METADATA, 65500, cmyk=True, lossless=False),
+            wants_tiff="names:is_cmyk_jpeg",
         ),
         Format(
             "gif",
@@ -100,5 +143,80 @@ FORMATS = {
             "gif:GifEncoder",
             Capacity(EIGHT_BIT, longest_side=65535, palette=True, true_colour=False),
         ),
+        Format(
+            "fits",
+            (".fits", ".fit", ".fts", ".fz", ".fits.fz", ".fits.gz", ".fit.gz", ".fts.gz"),
+            rb"SIMPLE  = +T",
+            "fits.read:read",
+            "fits.write:FitsEncoder",
+            Capacity(alpha=False),
+            stays=True,
+            searched=Searched.UNLESS_A_TWIN,
+            may_be_zipped=True,
+            extra="fits",
+        ),
+        Format(
+            "hdf5",
+            (".h5", ".hdf5", ".hdf", ".he5", ".nxs", ".nx"),
+            rb"\x89HDF\r\n\x1a\n",
+            "hdf5.read:read",
+            "hdf5.write:Hdf5Encoder",
+            Capacity(),
+            stays=True,
+            searched=Searched.IF_ALONE,
+            known_by_name=True,
+            extra="hdf5",
+        ),
+        Format(
+            "npy",
+            (".npy",),
+            rb"\x93NUMPY",
+            "npy:read",
+            "npy:NpyEncoder",
+            Capacity(),
+            stays=True,
+            searched=Searched.IF_ALONE,
+        ),
+        Format(
+            "jpeg2000",
+            (".jp2", ".j2k", ".jpf", ".jpx", ".j2c"),
+            rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51",
+            "deep:read_jpeg2000",
+            "deep:Jpeg2000Encoder",
+            Capacity((*UP_TO_16_BIT, "int8", "int16"), frames=False, ceiling=True),
+            wants_tiff="deep:jpeg2000_wants_tiff",
+            searched=Searched.UNLESS_A_TWIN,
+        ),
+        Format(
+            "avif",
+            (".avif",),
+            rb"....ftyp.{0,24}avi[fs]",
+            "deep:read_avif",
+            "deep:AvifEncoder",
+            Capacity(UP_TO_16_BIT, frames=False, ceiling=True, longest_side=32768),
+            searched=Searched.UNLESS_A_TWIN,
+        ),
+        Format(
+            "tga",
+            (".tga",),
+            b"",
+            "foreign:read",
+            "foreign:TgaEncoder",
+            Capacity(EIGHT_BIT, frames=False, palette=True, longest_side=65535),
+            searched=Searched.UNLESS_A_TWIN,
+            known_by_name=True,
+        ),
+        Format(
+            ANY_OTHER,
+            OTHER_SUFFIXES,
+            b"",
+            "foreign:read",
+            "",
+            Capacity(),
+            wants_tiff="foreign:wants_tiff",
+            searched=Searched.IF_ALONE,
+            known_by_name=True,
+        ),
     )
 }
+WRITTEN = [name for name, row in FORMATS.items() if row.encoder]

@@ -98,7 +98,9 @@ class Frame:
             clash = (colour == self.key).all(axis=2) & ~keyed[..., 0]
             colour[clash, 0] = self.key[0] + (-step if self.key[0] else step)
         if self.nodata is not None and self.palette is None and not self.top:
-            colour = stepped_off(colour, self.nodata, self.colour)
+            colour = stepped_off(
+                colour, self.nodata, equal_to(self.colour, self.nodata) & (colour == self.colour)
+            )
         return replace(self, colour=colour)
 
     def upright(self) -> "Frame":

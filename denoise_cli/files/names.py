@@ -1,12 +1,17 @@
 """Which format a file is, by its content, and which a name asks for."""
 
 import re
+import zlib
+from contextlib import suppress
 from pathlib import Path, PurePath
-from typing import NamedTuple, TypeVar
+from typing import IO, NamedTuple, TypeVar
 
-from denoise_cli.files.formats import FORMATS
+from denoise_cli.files.formats import DEFAULT_FORMAT, FORMATS, WIDEST_FORMAT
+from denoise_cli.runtime.lazy import load
 
-HEAD_BYTES = 32
+HEAD_BYTES = 1024
+GZIP = b"\x1f\x8b"
+SUFFIXES = {suffix: name for name, row in FORMATS.items() for suffix in row.suffixes}
 
 Name = TypeVar("Name", bound=PurePath)
 
@@ -21,53 +26,74 @@ class Run(NamedTuple):
     in_place: bool = False
 
 
+def split_name(path: PurePath) -> tuple[str, str]:
+    """The stem and the suffix, which may be a double one such as .fits.gz."""
+    double = "".join(path.suffixes[-2:])
+    suffix = double if double.lower() in SUFFIXES else path.suffix
+    return path.name.removesuffix(suffix), suffix
+
+
 def renamed(path: Name, name: str, tag: str = "") -> Name:
     """The name of an output in format `name`, or with no name in the format that `path` already has."""
-    own = format_of_name(path)
-    suffix = (
-        path.suffix
-        if own == name or not name
-        else FORMATS[name].suffixes[0]
-        if name in FORMATS
-        else f".{name}"
-    )
-    stem = path.stem if own or not name else path.name
+    (stem, suffix), own = split_name(path), format_of_name(path)
+    if name and own != name:
+        stem, suffix = (
+            stem if own else path.name,
+            FORMATS[name].suffixes[0] if name in FORMATS else f".{name}",
+        )
     return path.parent / f"{stem}{'.' * bool(tag)}{tag}{suffix}"
 
 
-def format_of_content(head: bytes) -> str | None:
-    return next((name for name, row in FORMATS.items() if re.match(row.signature, head, re.DOTALL)), None)
-
-
 def format_of_name(path: PurePath) -> str | None:
-    return next((name for name, row in FORMATS.items() if path.suffix.lower() in row.suffixes), None)
+    return SUFFIXES.get(split_name(path)[1].lower())
+
+
+def format_of_content(head: bytes, path: PurePath) -> str | None:
+    """The name decides only for formats that need not start with a signature."""
+    rows = list(FORMATS.values())
+    if head.startswith(GZIP):
+        with suppress(zlib.error):
+            head, rows = (
+                zlib.decompressobj(31).decompress(head, 80),
+                [row for row in rows if row.may_be_zipped],
+            )
+    signed = (row.name for row in rows if row.signature and re.match(row.signature, head, re.DOTALL))
+    named = format_of_name(path)
+    return next(signed, named if named and FORMATS[named].known_by_name else None)
 
 
 def format_of_file(path: Path) -> str | None:
     """None for anything but a readable image. A pipe is not read, since that would consume it."""
-    try:
-        if not path.is_file():
-            return None
-        with path.open("rb") as file:
-            return format_of_content(file.read(HEAD_BYTES))
-    except OSError:
-        return None
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return format_of_content(file.read(HEAD_BYTES), path)
+    return None
+
+
+def natural_output(name: str, file: IO[bytes]) -> str:
+    """The lossless format that holds whatever this file does."""
+    row = FORMATS[name]
+    with suppress(Exception):  # The reader will say what is wrong with it.
+        file.seek(0)
+        if row.wants_tiff and load(__package__, row.wants_tiff)(file):
+            return WIDEST_FORMAT
+    return name if row.stays else DEFAULT_FORMAT
 
 
 def natural_format(path: Path) -> str:
-    """The lossless format that holds whatever this file does: TIFF for TIFF and for CMYK, else PNG."""
-    found = format_of_file(path)
-    if found == "jpeg" and _jpeg_channels(path) == 4:
-        return "tiff"
-    return FORMATS[found].natural_output if found else "png"
+    with suppress(OSError):
+        if name := format_of_file(path):
+            with path.open("rb") as file:
+                return natural_output(name, file)
+    return DEFAULT_FORMAT
 
 
-def _jpeg_channels(path: Path) -> int:
+def is_cmyk_jpeg(file: IO[bytes]) -> bool:
     """From the frame header, without loading a decoder."""
-    with path.open("rb") as file:
-        file.seek(2)
-        while len(segment := file.read(10)) == 10 and segment[0] == 0xFF:
-            if segment[1] in (0xC0, 0xC1, 0xC2):
-                return segment[9]
-            file.seek(int.from_bytes(segment[2:4]) - 8, 1)
-    return 0
+    file.seek(2)
+    while len(segment := file.read(10)) == 10 and segment[0] == 0xFF:
+        if segment[1] in (0xC0, 0xC1, 0xC2):
+            return segment[9] == 4
+        file.seek(int.from_bytes(segment[2:4]) - 8, 1)
+    return False

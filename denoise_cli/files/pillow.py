@@ -26,19 +26,26 @@ def opened(source: Source, name: str) -> Image.Image:
     return image
 
 
-def frame_of(image: Image.Image, mode: str) -> Frame:
-    image.load()
+def frame_of(image: Image.Image, mode: str, decoded: Array | None = None) -> Frame:
+    """`decoded` are the samples in that mode, if they have been read already."""
+    if decoded is None or mode == "P":
+        image.load()
     info, palette, indices = image.info, None, None
     if mode == "P":
         table = image.getpalette() or np.arange(256).repeat(3).tolist()
-        indices = np.asarray(image)
+        indices = np.asarray(image) if decoded is None else decoded
         palette = np.array(table, np.uint8).reshape(-1, 3)
         palette = np.pad(palette, ((0, max(int(indices.max()) + 1 - len(palette), 0)), (0, 0)))
-        if "transparency" in info:
+        if image.palette and image.palette.mode == "RGBA":
+            opacity = np.array(image.getpalette("RGBA"), np.uint8)[3::4]
+            palette = np.column_stack([palette, np.pad(opacity, (0, len(palette) - len(opacity)))])
+        elif "transparency" in info:
             opacity = np.where(np.arange(len(palette)) == info["transparency"], 0, 255).astype(np.uint8)
             palette = np.column_stack([palette, opacity])
         palette = without_needless_colour(palette)
         pixels = palette[indices]
+    elif decoded is not None:
+        pixels = np.atleast_3d(decoded * np.uint8(255) if mode == "1" else decoded)
     elif mode == image.mode != "1":
         pixels = np.atleast_3d(np.asarray(image))
     else:
@@ -52,11 +59,11 @@ def frame_of(image: Image.Image, mode: str) -> Frame:
         palette=palette,
         indices=indices,
         milliseconds=info.get("duration"),
-        metadata=_metadata(info),
+        metadata=metadata_of(info),
     )
 
 
-def _metadata(info: dict[Any, Any]) -> Metadata:
+def metadata_of(info: dict[Any, Any]) -> Metadata:
     comment = info.get("comment")
     across, down = (float(dots) for dots in info.get("dpi", (0, 0)))
     return Metadata(

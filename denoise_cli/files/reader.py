@@ -5,7 +5,7 @@ import logging
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO
 
@@ -13,9 +13,10 @@ from denoise_cli.errors import DenoiseError, FileError
 from denoise_cli.files import camera_raw
 from denoise_cli.files.atomic import STANDARD_STREAM, blamed_on, is_pipe
 from denoise_cli.files.codec import Decoded, Source
-from denoise_cli.files.formats import FORMATS
+from denoise_cli.files.formats import ANY_OTHER, FORMATS, Reading
 from denoise_cli.files.frame import Frame
-from denoise_cli.files.names import HEAD_BYTES, format_of_content
+from denoise_cli.files.names import HEAD_BYTES, format_of_content, natural_output
+from denoise_cli.runtime.extras import require_extra
 from denoise_cli.runtime.lazy import load
 
 # Decoders log what they then raise, or what does not matter; either would be a second line.
@@ -26,17 +27,16 @@ for _library in ("imagecodecs", "tifffile", "PIL"):
 class ImageReader:
     """Iterate over it for the frames, each time from the first."""
 
-    def __init__(self, path: Path, max_pixels: int) -> None:
-        self.path, self._max_pixels = path, max_pixels
-        with blamed_on(path, "read"):
-            self._file = _open(path)
-        try:
+    def __init__(self, path: Path, reading: Reading) -> None:
+        self.path, self._reading = path, reading
+        with ExitStack() as self._cleanup:
+            with blamed_on(path, "read"):
+                self._file = self._cleanup.enter_context(_open(path))
             self.format = self._recognise()
             with self._decoding():
                 self._unread: Decoded | None = self._decode()
-        except BaseException:
-            self._file.close()
-            raise
+            opened = self._cleanup.pop_all()
+        self._cleanup.push(opened)
         self.about = self._unread._replace(frames=iter(()))
         self.length, self.lossy = self.about.length, self.about.lossy
 
@@ -44,7 +44,7 @@ class ImageReader:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._file.close()
+        self._cleanup.close()
 
     def __iter__(self) -> Iterator[Frame]:
         with self._decoding():
@@ -63,14 +63,22 @@ class ImageReader:
             raise FileError(self.path, "the file is empty")
         if camera_raw.SIGNATURE.match(head):
             raise FileError(self.path, camera_raw.REFUSAL)
-        if (name := format_of_content(head)) is None:
-            raise FileError(self.path, f"not a {', '.join(FORMATS).upper()} image")
+        name = format_of_content(head, self.path) or ANY_OTHER
+        if extra := FORMATS[name].extra:
+            try:
+                require_extra(extra, name.upper())
+            except DenoiseError as error:
+                raise FileError(self.path, str(error)) from error
         return name
+
+    @property
+    def natural_output(self) -> str:
+        return natural_output(self.format, self._file)
 
     def _decode(self) -> Decoded:
         self._file.seek(0)
         read = load(__package__, FORMATS[self.format].reader)
-        decoded: Decoded = read(Source(self._file, self.path, self._max_pixels))
+        decoded: Decoded = read(Source(self._file, self.path, self._cleanup, *self._reading))
         return decoded
 
     @contextmanager
@@ -84,9 +92,8 @@ class ImageReader:
             raise FileError(self.path, "not enough memory to decode it") from error
         except Exception as error:  # Decoders raise every kind of error on damaged data.
             cause = str(error) or type(error).__name__
-            raise FileError(
-                self.path, f"damaged or unsupported {self.format.upper()} file: {cause}"
-            ) from error
+            kind = "image" if self.format == ANY_OTHER else self.format.upper()
+            raise FileError(self.path, f"damaged or unsupported {kind} file: {cause}") from error
 
 
 def _open(path: Path) -> IO[bytes]:

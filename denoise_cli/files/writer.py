@@ -1,7 +1,7 @@
 """Writing an image file of any format, and refusing what the format would degrade."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from denoise_cli.errors import DenoiseError, FileError, Kind, Notice
@@ -10,6 +10,7 @@ from denoise_cli.files.codec import Destination, Encoder
 from denoise_cli.files.formats import FORMATS, METADATA_NAMES, Capacity
 from denoise_cli.files.frame import Frame
 from denoise_cli.files.names import Run
+from denoise_cli.runtime.extras import require_extra
 from denoise_cli.runtime.lazy import load
 
 
@@ -46,10 +47,18 @@ class ImageWriter(AtomicFile):
     """`check` each frame before the work on it, `add` it after, then `finish` and `commit`."""
 
     def __init__(self, path: Path, name: str, length: int, jobs: int | None, run: Run) -> None:
+        if extra := FORMATS[name].extra:
+            require_extra(extra, f"{name.upper()} output")
         super().__init__(path)
+        self._cleanup = ExitStack()
         self.format, self.holds, self._length = name, FORMATS[name].holds, length
         encoder = load(__package__, FORMATS[name].encoder)
-        self._encoder: Encoder = encoder(Destination(self.file, path, length, jobs, run))
+        self._encoder: Encoder = encoder(Destination(self.file, path, length, jobs, run, self._cleanup))
+
+    def __exit__(self, *error: object) -> None:
+        with suppress(OSError):
+            self._cleanup.close()
+        super().__exit__(*error)
 
     def check(self, frame: Frame, source_format: str = "") -> list[Notice]:
         """Refuse a frame that does not fit, and return warnings about one that does."""

@@ -11,3 +11,4 @@ class Corruption:
     kind: str = NOISE_KINDS[0]
     salt_ratio: float = 0.5
     range: tuple[float, float] | None = None
+    whole_pixels: bool = False

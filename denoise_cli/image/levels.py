@@ -29,10 +29,13 @@ class Range(NamedTuple):
         # The bound keeps products of differences within float32.
         return np.nan_to_num(wide, copy=False, posinf=0, neginf=0).clip(-1e6, 1e6).astype(np.float32)
 
+    def to_units(self, grey: Array) -> Array:
+        """Back from the working scale, as floats."""
+        return grey if self == (0, 255) else grey.astype(np.float64) / 255 * self.span + self.low
+
     def from_grey(self, grey: Array, dtype: np.dtype[np.generic]) -> Array:
         """Back to the image's type, clipped to the range."""
-        values = grey if self == (0, 255) else grey.astype(np.float64) / 255 * self.span + self.low
-        return cast_values(values.clip(self.low, self.high), dtype)
+        return cast_values(self.to_units(grey).clip(self.low, self.high), dtype)
 
 
 def cast_values(values: Array, dtype: np.dtype[np.generic]) -> Array:

@@ -13,11 +13,12 @@ SSIM_WINDOW = 7
 SAMPLES_AT_ONCE = 1 << 18
 
 
-def require_same_shape(image: tuple[int, ...], other: tuple[int, ...], name: str) -> None:
-    def described(shape: tuple[int, ...]) -> str:
-        channels = f" with {shape[2]} channels" if len(shape) > 2 and shape[2] > 1 else ""
-        return f"{shape[1]}x{shape[0]}{channels}"
+def described(shape: tuple[int, ...]) -> str:
+    channels = f" with {shape[2]} channels" if len(shape) > 2 and shape[2] > 1 else ""
+    return f"{shape[1]}x{shape[0]}{channels}"
 
+
+def require_same_shape(image: tuple[int, ...], other: tuple[int, ...], name: str) -> None:
     if image != other:
         raise DenoiseError(f"the {name} is {described(other)} but the image is {described(image)}")
 

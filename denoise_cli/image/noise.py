@@ -10,20 +10,23 @@ SAMPLES_AT_ONCE = 1 << 22
 
 
 def corrupt(image: Array, options: Corruption, random: np.random.Generator) -> Array:
-    """A copy in which each sample has, independently, become an impulse with the given probability."""
+    """A copy in which each sample, or pixel, has, independently, become an impulse with the given
+    probability."""
     low, high = Range(*options.range) if options.range else infer_range(image)
     pepper, salt = cast_values(np.array([low, high], np.float64), image.dtype)
     noisy = image.copy()
-    samples = noisy.reshape(-1)
-    for start in range(0, samples.size, SAMPLES_AT_ONCE):
-        part = samples[start : start + SAMPLES_AT_ONCE]
-        draw = random.random(part.size)
+    # One row for each thing that is hit at once: a sample, or a pixel.
+    units = noisy.reshape(-1, image.shape[2] if options.whole_pixels else 1)
+    for start in range(0, len(units), SAMPLES_AT_ONCE):
+        part = units[start : start + SAMPLES_AT_ONCE]
+        draw = random.random(len(part))
         hit = np.flatnonzero(draw < options.density)
+        shape = (hit.size, units.shape[1])
         if options.kind == "salt-pepper":
-            part[hit] = np.where(draw[hit] < options.density * (1 - options.salt_ratio), pepper, salt)
+            part[hit] = np.where(draw[hit, None] < options.density * (1 - options.salt_ratio), pepper, salt)
         elif image.dtype.kind == "f":
-            part[hit] = random.uniform(low, high, hit.size)
+            part[hit] = random.uniform(low, high, shape)
         else:
             wide = np.uint64 if image.dtype.kind == "u" else np.int64
-            part[hit] = random.integers(int(pepper), int(salt), hit.size, wide, endpoint=True)
+            part[hit] = random.integers(int(pepper), int(salt), shape, wide, endpoint=True)
     return noisy

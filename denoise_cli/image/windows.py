@@ -1,5 +1,6 @@
 """A part of a large image, worked on together with what lies around it."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 Window = tuple[slice, slice]
@@ -24,3 +25,15 @@ class Part(NamedTuple):
         """`core`, counted from the corner of `seen`."""
         rows, columns = (slice(c.start - s.start, c.stop - s.start) for c, s in zip(*self, strict=True))
         return rows, columns
+
+
+def cores(height: int, width: int, side: int, alignment: int) -> list[Window]:
+    """Near-equal tiles of about side x side pixels. They depend on the image's size alone."""
+    across = round(width / (side * max(1, side / height))) or 1
+    down = round(height / (side * max(1, side / width))) or 1
+
+    def cuts(length: int, count: int) -> list[slice]:
+        starts = [length * part // count // alignment * alignment for part in range(count)]
+        return [slice(start, stop) for start, stop in pairwise([*starts, length])]
+
+    return [(rows, columns) for rows in cuts(height, down) for columns in cuts(width, across)]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from denoise_cli.files.formats import Reading
 from denoise_cli.image.corruption import Corruption
 from denoise_cli.image.noise import corrupt
 from denoise_cli.jobs.job import Item, Progress, Report
@@ -18,13 +19,13 @@ class AddNoise:
     seed: int
     by_name: bool
     """Whether each file's name enters its seed, so that files differ yet do not depend on their order."""
-    max_pixels: int
+    reading: Reading
 
     def __call__(self, item: Item, threads: int, progress: Progress) -> Report:
         name = int.from_bytes(hashlib.sha256(os.fsencode(item.name.as_posix())).digest())
         random = np.random.default_rng([self.seed, name] if self.by_name else self.seed)
         changed = samples = 0
-        with OpenFiles(item, self.max_pixels, threads) as files:
+        with OpenFiles(item, self.reading, threads) as files:
             options = replace(self.options, range=self.options.range or stack_range(files.source))
             for number, (frame, _) in enumerate(files.steps(), start=1):
                 salt_ratio = 1 - options.salt_ratio if frame.inverted else options.salt_ratio

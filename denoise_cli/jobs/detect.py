@@ -1,85 +1,66 @@
 """Finding the noise in one file."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from denoise_cli import pipeline
-from denoise_cli.detection.advice import other_noise
 from denoise_cli.detection.settings import Detection
-from denoise_cli.detection.table import DETECTORS
-from denoise_cli.errors import Kind, Notice
-from denoise_cli.files.frame import Frame
+from denoise_cli.files.formats import Reading
+from denoise_cli.jobs.examine import Examiner
 from denoise_cli.jobs.job import Item, Progress, Report
 from denoise_cli.jobs.open_files import OpenFiles
 from denoise_cli.runtime.arrays import Array
 
-LITTLE_NOISE = 0.02
-ADVICE = {
-    "random": "it has impulses that are not black or white; try --noise random",
-    "outliers": "it has hot or dead pixels that are not black or white; try --noise outliers",
-    "total": "every sample is black or white at random, so no picture is left to restore",
-}
-SMEARED = "JPEG compression has smeared its impulses; try --noise random"
 
+class Tally:
+    """Counts over a file's masks, and over the true ones if they are known."""
 
-def frame_mask(frame: Frame, options: Detection, threads: int, given: Array | None = None) -> Array:
-    """Detected or given, and never at a protected sample. With a palette, a pixel is right or wrong whole."""
-    if given is not None:
-        mask = pipeline.fitted_mask(given, frame.colour)
-    else:
-        if frame.inverted and options.only:
-            options = replace(options, only="pepper" if options.only == "salt" else "salt")
-        mask = pipeline.detect(frame.colour, options, threads, frame.protected)
-    if frame.indices is not None:
-        mask = np.repeat(mask.any(axis=2, keepdims=True), mask.shape[2], axis=2)
-    return mask if frame.protected is None else mask & ~frame.protected
+    def __init__(self) -> None:
+        self._flagged = self._samples = self._both = 0
+        self._true: int | None = None
 
+    def add(self, mask: Array, truth: Array | None) -> None:
+        self._flagged += int(np.count_nonzero(mask))
+        self._samples += mask.size
+        if truth is not None:
+            truth = pipeline.fitted_mask(truth, mask)
+            self._true = (self._true or 0) + int(np.count_nonzero(truth))
+            self._both += int(np.count_nonzero(truth & mask))
 
-def worth_a_second_look(options: Detection, mask: Array, lossy: bool) -> bool:
-    plain = DETECTORS[options.noises[0]].leaves_other_noise and not (options.only or options.bayer)
-    return plain and (lossy or int(np.count_nonzero(mask)) < LITTLE_NOISE * mask.size)
-
-
-def advice(image: Array, lossy: bool) -> list[Notice]:
-    noise = other_noise(image, smeared=lossy)
-    return [] if noise is None else [Notice(Kind.ADVICE, SMEARED if lossy else ADVICE[noise])]
+    def facts(self) -> dict[str, float]:
+        facts = {"noisy": self._flagged, "density": self._flagged / self._samples}
+        if self._true is not None:
+            facts["precision"] = self._both / self._flagged if self._flagged else 1.0
+            facts["recall"] = self._both / self._true if self._true else 1.0
+        return facts
 
 
 @dataclass(frozen=True)
 class Detect:
     options: Detection
     advise: bool
-    max_pixels: int
+    reading: Reading
 
     def __call__(self, item: Item, threads: int, progress: Progress) -> Report:
-        flagged = true = both = samples = 0
-        with OpenFiles(item, self.max_pixels, threads) as files:
-            for number, (frame, beside) in enumerate(files.steps(), start=1):
-                mask = frame_mask(frame, self.options, threads)
-                files.add_mask(mask)
-                flagged, samples = flagged + int(np.count_nonzero(mask)), samples + mask.size
-                if "truth" in beside:
-                    truth = pipeline.fitted_mask(beside["truth"], frame.colour)
-                    true, both = (
-                        true + int(np.count_nonzero(truth)),
-                        both + int(np.count_nonzero(truth & mask)),
-                    )
-                if (
-                    self.advise
-                    and number == 1
-                    and worth_a_second_look(self.options, mask, files.source.lossy)
-                ):
-                    files.report.warn(*advice(frame.colour, files.source.lossy))
-                progress(number / files.source.length)
-            files.report.facts = {
-                "noisy": flagged,
-                "density": flagged / samples,
-                "frames": files.source.length,
-            }
-            if "truth" in item.reads:
-                files.report.facts |= {
-                    "precision": both / flagged if flagged else 1.0,
-                    "recall": both / true if true else 1.0,
-                }
+        with OpenFiles(item, self.reading, threads) as files:
+            examiner, length, tally = (
+                Examiner(self.options, files.source, threads),
+                files.source.length,
+                Tally(),
+            )
+
+            def advance(frames_done: int, parts_done: int, parts: int) -> None:
+                progress((frames_done + parts_done / parts) / length)
+
+            for number, (frame, beside) in enumerate(files.steps()):
+                found = examiner.examine(frame, threads, partial(advance, number))
+                examiner.note(found, files.report)
+                files.add_mask(found.mask)
+                tally.add(found.mask, beside.get("truth"))
+                if self.advise and number == 0:
+                    files.report.warn(*examiner.advice(found, frame.colour, frame))
+                advance(number, 1, 1)
+            files.report.facts |= tally.facts() | {"frames": length}
             return files.commit()

@@ -30,18 +30,28 @@ class Item:
     reads: dict[str, Path] = field(default_factory=dict)
     fault: str | None = None
     """Why it cannot be run, if that is known beforehand."""
+    companions: tuple[Path, ...] = ()
+    """Further inputs, for a job that makes one output of many files."""
     run: Run = field(default_factory=Run)
 
     def absolute(self) -> Item:
         writes = {key: Target(path.absolute(), name) for key, (path, name) in self.writes.items()}
         reads = {key: path.absolute() for key, path in self.reads.items()}
-        return replace(self, source=self.source.absolute(), writes=writes, reads=reads)
+        return replace(
+            self,
+            source=self.source.absolute(),
+            writes=writes,
+            reads=reads,
+            companions=tuple(path.absolute() for path in self.companions),
+        )
 
 
 @dataclass
 class Report:
     facts: dict[str, Any] = field(default_factory=dict)
     """The keys of the JSON line."""
+    found: list[str] = field(default_factory=list)
+    """The kinds of noise, in words."""
     warnings: list[Notice] = field(default_factory=list)
     histories: list[tuple[Iteration, ...]] = field(default_factory=list)
     """One for each frame."""

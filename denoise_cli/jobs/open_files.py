@@ -9,7 +9,7 @@ import numpy as np
 
 from denoise_cli.errors import DenoiseError, FileError, Kind, Notice
 from denoise_cli.files.atomic import AtomicFile
-from denoise_cli.files.formats import FORMATS
+from denoise_cli.files.formats import Reading
 from denoise_cli.files.frame import Frame
 from denoise_cli.files.palette import snapped
 from denoise_cli.files.reader import ImageReader
@@ -31,13 +31,14 @@ class Step(NamedTuple):
 class OpenFiles(ExitStack):
     """Outputs are opened before any work, so that a bad one fails early, and appear only on `commit`."""
 
-    def __init__(self, item: Item, max_pixels: int, threads: int) -> None:
+    def __init__(self, item: Item, reading: Reading, threads: int, frames_out: int | None = None) -> None:
         super().__init__()
         self.report = Report()
         with ExitStack() as opened:
-            self.source = opened.enter_context(ImageReader(item.source, max_pixels))
+            self.source = opened.enter_context(ImageReader(item.source, reading))
             self.others = {
-                key: opened.enter_context(ImageReader(path, max_pixels)) for key, path in item.reads.items()
+                key: opened.enter_context(ImageReader(path, reading._replace(insists=False)))
+                for key, path in item.reads.items()
             }
             self.images: dict[str, ImageWriter] = {}
             self.tables: dict[str, AtomicFile] = {}
@@ -46,8 +47,8 @@ class OpenFiles(ExitStack):
                     self.tables[key] = opened.enter_context(AtomicFile(path))
                 else:
                     # A piped input's format is known only now.
-                    name = name or FORMATS[self.source.format].natural_output
-                    length = 1 if key == "preview" else self.source.length
+                    name = name or self.source.natural_output
+                    length = 1 if key == "preview" else frames_out or self.source.length
                     writer = self.images[key] = ImageWriter(path, name, length, threads, item.run)
                     opened.enter_context(writer)
             self.push(opened.pop_all())

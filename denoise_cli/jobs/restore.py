@@ -2,7 +2,8 @@
 
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -12,10 +13,12 @@ from denoise_cli import pipeline
 from denoise_cli.detection.settings import Detection
 from denoise_cli.errors import Kind, Notice
 from denoise_cli.files.csv_output import csv_bytes
+from denoise_cli.files.formats import Reading
 from denoise_cli.files.frame import Frame
+from denoise_cli.image.findings import Findings
 from denoise_cli.image.levels import Range, infer_range
 from denoise_cli.image.metrics import decibels, psnr, squared_error
-from denoise_cli.jobs.detect import advice, frame_mask, worth_a_second_look
+from denoise_cli.jobs.examine import Examiner
 from denoise_cli.jobs.job import Item, Progress, Report
 from denoise_cli.jobs.open_files import OpenFiles, Step, stack_range
 from denoise_cli.options import choose_restoration
@@ -26,6 +29,8 @@ from denoise_cli.runtime.arrays import Array
 from denoise_cli.runtime.threads import ordered_map
 
 SMALL_FRAME = 1 << 21
+SLOW_DETECTION = 0.6
+"""The share of the time that a detector takes, if it is slow enough to report progress."""
 SUMMED = ("iterations", "objective", "function_evaluations", "gradient_evaluations", "restarts")
 LOG_COLUMNS = [*(column.name for column in fields(Iteration)), "frame"]
 
@@ -54,75 +59,81 @@ class Restore:
     choices: dict[str, Any]
     """Arguments of choose_restoration. They travel to a worker where a user's function could not."""
     advise: bool
-    keep_history: bool
-    max_pixels: int
+    histories_kept: float
+    """For how many frames the report holds the iterations."""
+    reading: Reading
 
     def __call__(self, item: Item, threads: int, progress: Progress) -> Report:
         began, totals, options = time.perf_counter(), _Totals(), choose_restoration(**self.choices)
-        with OpenFiles(item, self.max_pixels, threads) as files:
+        with OpenFiles(item, self.reading, threads) as files:
             report, length = files.report, files.source.length
             scale = Range(*self.detection.range) if self.detection.range else None
             if "reference" in item.reads:
                 scale = scale or stack_range(files.others["reference"])
-            for number, (frame, reference, result) in enumerate(
-                self._restored(files, options, threads, progress)
+            settings = replace(self.detection, noises=()) if "mask" in item.reads else self.detection
+            examiner = Examiner(settings, files.source, threads)
+            for number, (step, found, result) in enumerate(
+                self._restored(files, examiner, options, threads, progress)
             ):
+                frame, reference = step.frame, step.beside.get("reference")
+                examiner.note(found, report)
                 stored = files.add_output(frame, result.image, is_repair=True).colour
                 files.add_mask(result.mask)
                 totals.add(result)
-                report.histories.append(result.history)
+                if number < self.histories_kept:
+                    report.histories.append(result.history)
+                if log := files.tables.get("log"):
+                    lines = (vars(line) | {"frame": number} for line in result.history)
+                    log.write(csv_bytes(LOG_COLUMNS, lines, heading=not number))
                 if reference is not None:
                     scale = scale or infer_range(reference)
                     totals.squared_error += squared_error(reference, stored)
                 if number == 0:
-                    self._look_at_first_frame(files, frame, result, reference)
+                    self._look_at_first_frame(files, examiner, step, found, result)
 
-            report.facts = {"noisy": totals.noisy, "density": totals.noisy / totals.samples, "frames": length}
+            report.facts |= {
+                "noisy": totals.noisy,
+                "density": totals.noisy / totals.samples,
+                "frames": length,
+            }
             report.facts |= totals.facts
             if scale and "reference" in item.reads:
                 report.facts["psnr"] = decibels(totals.squared_error / totals.samples, scale.span)
             if not totals.facts["converged"]:
                 report.warn(Notice(Kind.CONVERGENCE, f"not converged: {totals.facts['stop_reason']}"))
-            if "log" in item.writes:
-                lines = (
-                    vars(line) | {"frame": n}
-                    for n, history in enumerate(report.histories)
-                    for line in history
-                )
-                files.tables["log"].write(csv_bytes(LOG_COLUMNS, lines))
-            if not self.keep_history:
-                report.histories.clear()
             files.commit(changed=bool(totals.noisy))
         report.facts["seconds"] = time.perf_counter() - began
         return report
 
     def _restored(
-        self, files: OpenFiles, options: Restoration, threads: int, progress: Progress
-    ) -> Iterator[tuple[Frame, Array | None, Result]]:
+        self, files: OpenFiles, examiner: Examiner, options: Restoration, threads: int, progress: Progress
+    ) -> Iterator[tuple[Step, Findings, Result]]:
         """Small frames go one to a thread. Large ones go one at a time, and their tiles share the threads."""
         steps, length = files.steps(), files.source.length
         first = next(steps)
         side_by_side = length > 1 and first.frame.colour.size <= SMALL_FRAME
         inner, done = 1 if side_by_side else threads, 0
 
-        def tile_done(parts_done: int, parts: int) -> None:
-            progress((done + parts_done / parts) / length)
+        def advance(start: float, stop: float, parts_done: int, parts: int) -> None:
+            if not side_by_side:
+                progress((done + start + (stop - start) * parts_done / parts) / length)
 
-        def work(step: Step) -> tuple[Frame, Array | None, Result]:
-            frame, reference = step.frame, step.beside.get("reference")
-            mask = frame_mask(frame, self.detection, inner, step.beside.get("mask"))
-            each_tile = None if side_by_side else tile_done
+        def work(step: Step) -> tuple[Step, Findings, Result]:
+            frame = step.frame
+            found = examiner.examine(
+                frame, inner, partial(advance, 0, SLOW_DETECTION), step.beside.get("mask")
+            )
             result = pipeline.restore(
                 frame.colour,
-                self.detection,
+                found,
+                examiner.settings_for(frame),
                 options,
-                mask=mask,
-                protected=frame.protected,
-                reference=reference,
+                protected=examiner.protected(frame),
+                reference=step.beside.get("reference"),
                 jobs=inner,
-                progress=each_tile,
+                progress=partial(advance, SLOW_DETECTION if found.anchor else 0, 1),
             )
-            return frame, reference, result
+            return step, found, result
 
         for restored in ordered_map(work, chain([first], steps), threads if side_by_side else 1):
             yield restored
@@ -130,22 +141,15 @@ class Restore:
             progress(done / length)
 
     def _look_at_first_frame(
-        self, files: OpenFiles, frame: Frame, result: Result, reference: Array | None
+        self, files: OpenFiles, examiner: Examiner, step: Step, found: Findings, result: Result
     ) -> None:
-        lossy = files.source.lossy
-        if (
-            self.advise
-            and "mask" not in files.others
-            and worth_a_second_look(self.detection, result.mask, lossy)
-        ):
-            files.report.warn(*advice(result.image, lossy))
+        frame = step.frame
+        if self.advise:
+            files.report.warn(*examiner.advice(found, result.image, frame))
         if writer := files.images.get("preview"):
-            scale = pipeline.restoring_range(
-                frame.colour,
-                pipeline.unknown_samples(frame.colour, result.mask, frame.protected),
-                self.detection,
-            )
-            writer.add(Frame(_preview(frame, result, reference, scale)))
+            unknown = pipeline.unknown_samples(frame.colour, result.mask, examiner.protected(frame))
+            scale = pipeline.restoring_range(frame.colour, unknown, self.detection)
+            writer.add(Frame(_preview(frame, result, step.beside.get("reference"), scale)))
 
 
 def _preview(frame: Frame, result: Result, reference: Array | None, scale: Range) -> Array:

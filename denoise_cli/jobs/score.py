@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from denoise_cli.errors import DenoiseError
+from denoise_cli.files.formats import Reading
 from denoise_cli.image.metrics import decibels, peak_of, squared_error, ssim
 from denoise_cli.jobs.job import Item, Progress, Report
 from denoise_cli.jobs.open_files import OpenFiles, stack_range
@@ -13,11 +14,11 @@ from denoise_cli.jobs.open_files import OpenFiles, stack_range
 class Score:
     peak: float | None
     with_ssim: bool
-    max_pixels: int
+    reading: Reading
 
     def __call__(self, item: Item, threads: int, progress: Progress) -> Report:
         error = similarity = samples = 0.0
-        with OpenFiles(item, self.max_pixels, threads) as files:
+        with OpenFiles(item, self.reading, threads) as files:
             whole_stack = None if self.peak else stack_range(files.others["reference"])
             peak = whole_stack.span if whole_stack else self.peak
             for number, (frame, beside) in enumerate(files.steps(), start=1):

@@ -10,7 +10,7 @@ from typing import Any
 
 from denoise_cli.errors import OptionError
 from denoise_cli.optimize.line_search import Armijo, StrongWolfe
-from denoise_cli.optimize.solvers import RULE_LIMITS, SOLVERS, WOLFE, Rule, Solver
+from denoise_cli.optimize.solvers import PAPERS_NAMES, RULE_LIMITS, SOLVERS, WOLFE, Rule, Solver
 
 SEARCHES: dict[str, StrongWolfe | Armijo] = {"wolfe": WOLFE, "armijo": Armijo()}
 
@@ -23,8 +23,8 @@ def select_solver(choice: str | Rule) -> Solver:
     name, *settings = (rest if is_file else choice).split(":")
     if is_file:
         solver = _own_solver(_load_rule(f"{path}.py", name))
-    elif name.lower() in SOLVERS:
-        solver = SOLVERS[name.lower()]
+    elif (known := PAPERS_NAMES.get(name.lower(), name.lower())) in SOLVERS:
+        solver = SOLVERS[known]
     else:
         raise OptionError(f"unknown solver {name!r}; use FILE.py:FUNCTION or one of {', '.join(SOLVERS)}")
     values = {key: value for key, _, value in (setting.partition("=") for setting in settings)}

@@ -72,6 +72,19 @@ SOLVERS = {
 
 DEFAULT_SOLVER = "hs"
 
+PAPERS_NAMES = {
+    **{
+        "ttmhscg1": "hs1",
+        "ttmhscg2": "hs2",
+        "prp": "pr",
+        "prpcg": "pr",
+        "cg_descent": "cg-descent",
+        "l-bfgs": "lbfgs",
+    },
+    **{f"cg{name}": name for name in ("fr", "pr", "hs", "dy", "hz")},
+}
+"""What the papers call a solver, where that is not our name in capitals."""
+
 # The ranges in which each rule's descent proof holds. The searches check their own constants.
 RULE_LIMITS: dict[tuple[str, str], tuple[str, Callable[[float], bool]]] = {
     ("mcg", "t"): ("above 0.25", lambda t: t > 0.25),

@@ -1,29 +1,24 @@
 """Phase 2: minimise a model over the masked samples, tile by tile."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from denoise_cli.image.findings import Anchor
 from denoise_cli.image.levels import Range
 from denoise_cli.image.metrics import squared_error
-from denoise_cli.image.windows import Part, Window
-from denoise_cli.optimize.solvers import DEFAULT_SOLVER, SOLVERS
-from denoise_cli.optimize.stopping import small_gradient
+from denoise_cli.image.windows import Part, Window, cores
 from denoise_cli.restoration import atlas, models, tiles
 from denoise_cli.restoration.history import Trace
 from denoise_cli.restoration.minimise import minimise
 from denoise_cli.restoration.models.colour import ChannelGroup, channel_groups
-from denoise_cli.restoration.models.edge import EdgeModel
 from denoise_cli.restoration.models.problem import ImageObjective, Problem
-from denoise_cli.restoration.models.table import DEFAULT_MODEL, MODELS
 from denoise_cli.restoration.settings import Restoration
 from denoise_cli.runtime.arrays import Array
 from denoise_cli.runtime.lazy import load
 from denoise_cli.runtime.memory import reuse_freed_blocks
 from denoise_cli.runtime.threads import ordered_map
-
-SKETCH_TOL = 0.15
 
 Progress = Callable[[int, int], None]
 """Called with the parts done and the parts in all."""
@@ -35,24 +30,44 @@ class Task:
 
     image: Array
     mask: Array
+    """The samples whose values are not to be relied on."""
     scale: Range
     settings: Restoration
     max_window: int
-    reference: Array | None = None
+    anchor: Anchor | None
+    reference: Array | None
+    wanted: Array
+    """Those of them to restore. The others stay as they are."""
+
+    def cut(self, part: tuple[slice, ...]) -> "Task":
+        return replace(
+            self,
+            image=self.image[part],
+            mask=self.mask[part],
+            anchor=self.anchor and Anchor(self.anchor.target[part], self.anchor.trust[part]),
+            reference=None if self.reference is None else self.reference[part],
+            wanted=self.wanted[part],
+        )
 
 
 def inpaint(task: Task, out: Array, jobs: int | None, progress: Progress | None = None) -> list[Trace]:
-    """Write restored values into `out`, at masked samples only."""
+    """Write restored values into `out`, at the wanted samples only."""
     reuse_freed_blocks()
     height, width, channels = task.image.shape
-    density = tiles.local_density(task.mask)
+    # Samples that are trusted more than the model leave no gap in the picture.
+    gaps = task.mask if task.anchor is None else task.mask & (task.anchor.trust < 1)
+    density = tiles.local_density(gaps)
     model, groups = task.settings.model, [ChannelGroup(list(range(channels)), np.eye(channels))]
     if model.adapts:
-        groups = channel_groups(task.image, task.mask, density)
-    two_tone = model.adapts and _is_two_tone(task)
+        groups = (
+            channel_groups(task.image, task.mask, density)
+            if task.anchor is None
+            else channel_groups(task.anchor.target, gaps, density)
+        )
+    two_tone = model.adapts and task.anchor is None and _is_two_tone(task)
     # A channel restored apart gets what it would get as an image of its own.
     densities = [
-        tiles.local_density(task.mask[..., group.channels[0], None])
+        tiles.local_density(gaps[..., group.channels[0], None])
         if len(group.channels) == 1 < channels
         else density
         for group in groups
@@ -60,14 +75,14 @@ def inpaint(task: Task, out: Array, jobs: int | None, progress: Progress | None 
 
     def restore_part(part: tuple[Window, ChannelGroup, float]) -> Trace | None:
         core, group, density = part
-        if (core_with_noise := tiles.shrunk_to_noise(core, task.mask)) is None:
+        if (core_with_noise := tiles.shrunk_to_noise(core, task.wanted)) is None:
             return None
-        tile = tiles.with_halo(core_with_noise, task.mask, density)
+        tile = tiles.with_halo(core_with_noise, gaps, density)
         return _restore_tile(task, tile, group, density, two_tone, out)
 
     parts = [
         (core, *pair)
-        for core in tiles.cores(height, width, model.tile)
+        for core in cores(height, width, model.tile, tiles.ALIGNMENT)
         for pair in zip(groups, densities, strict=True)
     ]
     traces = []
@@ -84,17 +99,20 @@ def _restore_tile(
 ) -> Trace | None:
     block, mask = (_planes(array, tile.seen, group) for array in (task.image, task.mask))
     in_core = np.zeros_like(mask)
-    in_core[:, *tile.inner] = mask[:, *tile.inner]
+    in_core[:, *tile.inner] = _planes(task.wanted, tile.core, group)
     answers = targets = np.flatnonzero(in_core)
     if not targets.size:
         return None
     model, seamless = task.settings.model, None
+    layers = [block, mask, *(_planes(array, tile.seen, group) for array in task.anchor or ())]
     if model.packs and (packed := atlas.pack(mask, targets)):
         answers, targets, seamless = packed.centres, packed.source.take(packed.centres), packed.seamless
-        grey, mask = task.scale.to_grey(block.take(packed.source)), mask.take(packed.source)
-    else:
-        grey = task.scale.to_grey(block)
-    problem = Problem(grey, mask, group.covariance, density, task.settings, task.max_window, seamless)
+        layers = [layer.take(packed.source) for layer in layers]
+    values, mask, *soft = layers
+    grey, trust = task.scale.to_grey(values), soft[1].astype(np.float32) if soft else None
+    if trust is not None:
+        grey = np.where(trust > 0, task.scale.to_grey(soft[0]), grey)
+    problem = Problem(grey, mask, group.covariance, density, task.settings, task.max_window, seamless, trust)
     clean = None if task.reference is None else _planes(task.reference, tile.seen, group).take(targets)
 
     def finished(planes: Array) -> Array:
@@ -109,16 +127,6 @@ def _restore_tile(
     for channel, plane in zip(group.channels, block, strict=True):
         out[*tile.core, channel] = plane[tile.inner]
     return trace
-
-
-def sketch(planes: Array, mask: Array) -> Array:
-    """A quick edge-model fill of (channels, height, width), for detectors to compare with."""
-    density, filled = tiles.local_density(mask.transpose(1, 2, 0)), planes.copy()
-    for channels, covariance in channel_groups(planes.transpose(1, 2, 0), mask.transpose(1, 2, 0), density):
-        settings = Restoration(SOLVERS[DEFAULT_SOLVER], MODELS[DEFAULT_MODEL], small_gradient)
-        model = EdgeModel(Problem(planes[channels], mask[channels], covariance, density, settings, 0))
-        filled[channels], _ = minimise(model.rounds((SKETCH_TOL,)), settings, lambda *_: 0.0)
-    return filled.clip(0, 255)
 
 
 def _planes(array: Array, window: Window, group: ChannelGroup) -> Array:

@@ -1,7 +1,5 @@
 """Cutting a large image into overlapping tiles that can be restored apart."""
 
-from itertools import pairwise
-
 import numpy as np
 
 from denoise_cli.image.windows import Part, Window
@@ -10,18 +8,6 @@ from denoise_cli.runtime.arrays import Array
 ALIGNMENT = 4
 """Tiles start on the models' cell lattice, so that a tile fits the same weights as the whole image would."""
 WIDEST_HALO = 512
-
-
-def cores(height: int, width: int, side: int) -> list[Window]:
-    """Near-equal tiles of about side x side pixels. They depend on the image's size alone."""
-    across = round(width / (side * max(1, side / height))) or 1
-    down = round(height / (side * max(1, side / width))) or 1
-
-    def cuts(length: int, count: int) -> list[slice]:
-        starts = [length * part // count // ALIGNMENT * ALIGNMENT for part in range(count)]
-        return [slice(start, stop) for start, stop in pairwise([*starts, length])]
-
-    return [(rows, columns) for rows in cuts(height, down) for columns in cuts(width, across)]
 
 
 def shrunk_to_noise(core: Window, mask: Array) -> Window | None:

@@ -32,9 +32,9 @@ def equal_to(samples: Array, value: float) -> Array:
     return np.asarray(samples == stored)
 
 
-def stepped_off(samples: Array, reserved: float, before: Array) -> Array:
-    """Move the samples that have newly taken a reserved value to the next one."""
-    clash = equal_to(samples, reserved) & ~equal_to(before, reserved)
+def stepped_off(samples: Array, reserved: float, spared: Array | None = None) -> Array:
+    """Move the samples that hold a reserved value to the next one, unless they are `spared`."""
+    clash = equal_to(samples, reserved) & (True if spared is None else ~spared)
     if not clash.any() or samples.dtype.kind == "b":
         return samples
     samples, values = samples.copy(), samples[clash]

@@ -8,6 +8,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import instruments
 import numpy as np
 import pytest
 from pictures import COMMAND, cat, chart, face, load, page, sample, save, sensor_frame
@@ -119,9 +120,11 @@ def test_in_place_keeps_the_link_and_the_permissions(cli):
 @pytest.mark.parametrize(
     ("image", "advice"),
     [
-        (add_noise(face(256), 0.02, kind="random", seed=0), "--noise random"),
-        (add_noise(cat(200), 0.6, kind="random", seed=0), "--noise random"),
         (sensor_frame()[0], "--noise outliers"),
+        (np.random.default_rng(0).poisson(0.1, (64, 64)).astype(np.uint16), "counts"),
+        (instruments.with_bad_lines(0)[0], "--noise lines"),
+        (instruments.with_tracks(0)[0].astype(np.uint16), "--noise cosmic"),
+        (instruments.with_holes(0)[0], "--missing 0"),
         (add_noise(face(), 1, seed=0), "no picture is left"),
         *((clean, None) for clean in (page(), page("1"), chart(), NOISY)),
         *((sample(name), None) for name in ("camera", "chelsea", "coffee", "text", "brick")),
@@ -161,6 +164,13 @@ def test_other_noise_earns_one_suggestion(cli, image, advice):
         ("restore noisy.png --tol -1", 2, "tol"),
         ("restore noisy.png --max-window 8", 2, "max-window"),
         ("restore noisy.png --model edge --alpha 1", 2, "classic"),
+        ("restore noisy.png --noise outliers,dust", 2, "not 'dust'"),
+        ("restore noisy.png --noise cosmic --size 5", 2, "size applies only to noise outliers"),
+        ("restore noisy.png --missing none", 2, "a number, nan or nodata"),
+        ("restore noisy.png --missing 0 --keep 0.0", 2, "the same value"),
+        ("restore noisy.png --missing nodata", 1, "declares no nodata"),
+        ("detect noisy.png clean.png --common", 1, "at least 3 frames"),
+        ("detect noisy.png clean.png small.png --common", 1, "small.png: it is 9x9"),
         ("restore noisy.png --bogus", 2, "--bogus"),
         ("add-noise clean.png --density 50", 2, "50%"),
         ("add-noise clean.png --density nan", 2, "density"),
@@ -191,6 +201,28 @@ def test_file_names_stay_text(cli, name):
     assert ran.records[0]["input"] == name
     assert "\x1b" not in ran.err
     assert Path(ran.records[0]["output"]).exists()
+
+
+def test_a_second_name_that_does_not_exist_suggests_the_output_option(cli):
+    assert "use -o out.png" in cli("restore", "noisy.png", "out.png", check=False).err
+
+
+@pytest.mark.parametrize(
+    ("theirs", "ours"), [("TTMHSCG1", "hs1"), ("PRP", "pr"), ("NsdDY", "nsddy"), ("CG_DESCENT", "cg-descent")]
+)
+def test_the_papers_names_are_accepted(cli, theirs, ours):
+    assert cli("restore", "noisy.png", "--solver", theirs, "--json").records[0]["solver"] == ours
+
+
+def test_help_has_every_option_of_restore_under_a_heading(cli):
+    text = cli("restore", "--help").out
+    assert "Options:" not in text
+    assert (
+        text.index("Detection:")
+        < text.index("--threshold")
+        < text.index("Restoration:")
+        < text.index("--solver")
+    )
 
 
 def test_solvers_lists_all_22(cli):
@@ -238,6 +270,7 @@ def test_help_loads_no_numpy(words, kernels):
     [
         ("denoise res", "restore"),
         ("denoise restore --solver ns", "nsddy"),
+        ("denoise restore --noise outliers,li", "outliers,lines"),
         ("denoise compare --solvers hz,mc", "hz,mcg"),
     ],
 )

@@ -72,7 +72,9 @@ def test_salt_at_twice_the_pictures_level_is_no_double_count(level):
     np.testing.assert_array_equal(detect(noisy), np.isin(noisy, (0, 255)))
 
 
-@pytest.mark.parametrize("options", [{"plain_amf": True}, *({"noise": name} for name in DETECTORS)])
+@pytest.mark.parametrize(
+    "options", [{"plain_amf": True}, *({"noise": name} for name in DETECTORS if name != "lines")]
+)
 @pytest.mark.parametrize("model", MODELS)
 def test_grey_stored_as_colour_stays_grey(options, model):
     result = restore(np.dstack([add_noise(face(64), 0.03, seed=0)] * 3), model=model, **options)

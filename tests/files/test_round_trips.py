@@ -14,7 +14,7 @@ from pictures import cat, face, load, save
 from PIL import Image, ImageCms, ImageSequence, PngImagePlugin
 
 from denoise_cli import add_noise, psnr
-from denoise_cli.files.formats import FORMATS
+from denoise_cli.files.formats import FORMATS, WRITTEN
 from denoise_cli.files.png.chunks import SIGNATURE, Chunk
 
 sizes = st.tuples(st.integers(1, 20), st.integers(1, 20))
@@ -346,12 +346,8 @@ def test_a_format_that_cannot_hold_the_data_is_refused(cli, data, target, cause)
     assert [path.name for path in Path().iterdir()] == ["in.tif"]
 
 
-def test_jpeg_is_explained(cli):
+def test_jpeg_output_is_explained(cli):
     assert "changes every pixel" in cli("restore", save("in.png", NOISY_FACE), "-o", "out.jpg").err
-    for clean in (face(256), cat(200)):
-        save("smeared.jpg", add_noise(clean, 0.05, seed=0), quality=85)
-        assert "smeared its impulses; try --noise random" in cli("restore", "smeared.jpg").err
-        assert "warning" not in cli("restore", save("clean.jpg", clean, quality=85)).err
 
 
 def test_the_pixel_limit_is_read_from_the_header(cli):
@@ -360,7 +356,7 @@ def test_the_pixel_limit_is_read_from_the_header(cli):
     cli("restore", "huge.png", check=False).one_error(1, "huge.png", "50000x50000", "--max-pixels")
 
 
-@pytest.mark.parametrize("name", FORMATS)
+@pytest.mark.parametrize("name", WRITTEN)
 def test_every_format_is_written_recognised_and_limited(cli, name):
     [record] = cli(
         "add-noise", save("in.png", face(20)), "-d", 0, "-o", "out/", "--format", name, "--json"

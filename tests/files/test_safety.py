@@ -32,13 +32,31 @@ def limited(size, *words, **options):
 
 
 @pytest.mark.parametrize(
-    "kind", ["png", "tif", "tif tiff_lzw", "tif tiled", "bmp", "pgm", "jpg", "gif", "webp"]
+    "kind",
+    [
+        "png",
+        "tif",
+        "tif tiff_lzw",
+        "tif tiled",
+        "bmp",
+        "pgm",
+        "jpg",
+        "gif",
+        "webp",
+        "fits",
+        "fits.gz",
+        "h5",
+        "npy",
+        "jp2",
+    ],
 )
 def test_a_disk_that_fills_in_the_last_block_harms_nothing(cli, kind):
     suffix, *variant = kind.split()
     name, options = f"in.{suffix}", {"compression": variant[0]} if variant else {"lossless": True}
     if variant == ["tiled"]:
         tifffile.imwrite(name, NOISY, tile=(64, 64))
+    elif suffix in ("fits", "fits.gz", "h5", "npy"):
+        cli("add-noise", save("noisy.png", NOISY), "-d", 0, "-o", name)
     else:
         save(name, NOISY, **options)
     before, mask = Path(name).read_bytes(), save("mask.png", face(96) != NOISY)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from pictures import face
+from pictures import ROOT, face
 from scipy import ndimage
 
 import denoise_cli
@@ -57,6 +57,7 @@ def arguments(name, height, width, seed):
     ]
     if name == "steer":
         twins.moments(grid, values(height, width) + 0.1, 0.5, *moments)
+    shrink, grow = ((1, 1), (2, 1), (1, 2))[seed % 3]
     potential = (("sqrt", 100.0), ("huber", 10.0), ("power", 1.3))[seed % 3]
     steps = np.uint16([*np.sort(random.integers(0, 40, 6)), 2, 9, 8])
     padded = levels(height + 2 * CONTEXT_MARGIN, width + 2 * CONTEXT_MARGIN)
@@ -72,6 +73,19 @@ def arguments(name, height, width, seed):
             reach,
             steps,
             np.zeros((height, width), np.uint16),
+        ],
+        "convolve": [
+            values(2, height, width, 8 * channels),
+            values(3, 3, 8 * channels, 32) - 0.5,
+            values(32),
+            seed % 2,
+            values(2, height, width, 32),
+        ],
+        "project": [
+            values(2, shrink * height, shrink * width, 8),
+            values(8 * shrink**2, 16 * grow**2),
+            values(16 * grow**2),
+            values(2, grow * height, grow * width, 16),
         ],
         "dot": vectors[:2],
         "edge": [
@@ -213,12 +227,22 @@ def test_the_twins_restore_as_the_c_kernels_do():
         for clean in pictures.face(64), pictures.cat(48), pictures.page()[:80]:
             for model in "edge", "texture", "classic":
                 result = denoise_cli.restore(denoise_cli.add_noise(clean, 0.4, seed=0), model=model)
-                print(denoise_cli.psnr(clean, result.image))"""
+                print(denoise_cli.psnr(clean, result.image))
+            noisy = denoise_cli.add_noise(clean, 0.1, kind="random", seed=0)
+            print(denoise_cli.psnr(clean, denoise_cli.restore(noisy, noise="random").image))"""
     printed = {}
     for choice in ("numpy", "c"):
-        environment = os.environ | {"DENOISE_KERNELS": choice, "PYTHONPATH": os.path.dirname(__file__)}  # noqa: PTH120
+        environment = os.environ | {"DENOISE_KERNELS": choice, "PYTHONPATH": str(ROOT / "tests")}
         name, *scores = subprocess.check_output(
             [sys.executable, "-c", script], env=environment, text=True
         ).split()
         printed[name.rsplit(".", 1)[1]] = np.array(scores, float)
     np.testing.assert_allclose(printed["twins"], printed["_native"], atol=0.05)
+
+
+@pytest.mark.parametrize("kernels", KERNEL_SETS)
+def test_convolve_matches_scipy(kernels):
+    x, taps, bias, _, out = arguments("convolve", 11, 50, 0)
+    kernels.convolve(x, taps, bias, False, out)
+    planes = [ndimage.correlate(x[1], taps[..., k], mode="constant")[..., 4] + bias[k] for k in range(32)]
+    np.testing.assert_allclose(out[1], np.maximum(np.dstack(planes), 0), atol=1e-4)

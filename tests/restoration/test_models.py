@@ -9,9 +9,13 @@ from denoise_cli import add_noise, psnr, restore
 from denoise_cli.optimize.loop import minimize
 from denoise_cli.optimize.solvers import SOLVERS
 from denoise_cli.options import choose_restoration
+from denoise_cli.restoration import models
+from denoise_cli.restoration.minimise import minimise
 from denoise_cli.restoration.models import texture
 from denoise_cli.restoration.models.classic import ClassicObjective
 from denoise_cli.restoration.models.problem import Problem
+from denoise_cli.restoration.models.table import MODELS
+from denoise_cli.runtime.lazy import load
 
 POTENTIALS = {
     ("sqrt", 100): lambda t: np.sqrt(t * t + 100),
@@ -83,3 +87,15 @@ def test_every_solver_drives_every_model_to_the_same_quality(model, clean):
     assert all(result.converged for result in results)
     assert np.ptp([psnr(clean, result.image) for result in results]) < 0.2
     assert len({result.history for result in results}) > 10
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_trust_holds_a_sample_to_its_target(name):
+    planes, mask = np.full((1, 20, 20), 100, np.float32), np.zeros((1, 20, 20), bool)
+    planes[0, 9, 9], mask[0, 9, 9], settings = 110, True, choose_restoration(model=name, tol=1e-6)
+    rounds = load(models.__name__, MODELS[name].rounds)
+    problems = (
+        Problem(planes, mask, np.eye(1), 0, settings, 3, None, mask * np.float32(w)) for w in (1e-4, 1, 1e4)
+    )
+    values = [minimise(rounds(problem), settings, lambda *_: 0)[0][0, 9, 9] for problem in problems]
+    assert values == [pytest.approx(100, abs=0.05), pytest.approx(105, abs=1), pytest.approx(110, abs=0.05)]

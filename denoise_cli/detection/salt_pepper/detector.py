@@ -32,8 +32,4 @@ def find(scene: Scene, settings: Detection, *, cautiously: bool = False) -> Find
         mask[:] = False
     if settings.only:
         mask &= image >= ends.high if settings.only == "salt" else image <= ends.low
-    return Findings(mask, "salt-pepper")
-
-
-def find_cautiously(scene: Scene, settings: Detection) -> Findings:
-    return find(scene, settings, cautiously=True)
+    return Findings(mask, "salt-pepper", "salt and pepper")

@@ -28,6 +28,8 @@ PLAIN_SHARE, PLAIN_COUNT, PLAIN_DENSITY = 0.3, 1000, 0.02
 FEWEST_PIXELS, ICON_PIXELS = 36, 64 * 64
 DRAWN_FLATNESS = 0.6
 """A picture with hard edges is a drawing if this share of its neighbours are exactly equal."""
+STRAY_WIDTH, STRAY_DISTANCE = 32, 90
+"""A stray is this near to an end of the range, and this far from its surroundings."""
 CLUMPING = 1.5
 """Noise has like neighbours by chance alone. This many times more make it lines, or blobs."""
 
@@ -42,7 +44,8 @@ class Bar(NamedTuple):
 
 
 BARS = (Bar(1, 30, 0.7, 3), Bar(2, 3, 1.4, 1.5), Bar(3, 1, 1.4, 2), Bar(4, 2, 2.8, 1), Bar(8, 1, 5.6, 1))
-APART_BAR, SHOULDER = Bar(1, 1, 2, 1), 12
+APART_BARS = {12: Bar(1, 1, 1.4, 1), 40: Bar(1, 1, 2, 1)}
+"""For a picture whose own values stop this many grey levels short of the flagged ones."""
 DRAWN_BARS = (Bar(2, 60, 1.4, 3),)
 """A drawing may have any number of crisp dots, but few that are far from all else."""
 ALONE_BAR, DRAWN_ALONE_BAR = Bar(4, 1, 2.8, 1), Bar(4, 3, 2.8, 1)
@@ -101,13 +104,13 @@ class _Standing:
         return bool(like[:, :ADJACENT].sum() > CLUMPING * by_chance + 3 * np.sqrt(by_chance) + 4)
 
 
-def _some(where: Array) -> tuple[list[Array], float]:
+def _some(where: Array, most: int = EXAMINED) -> tuple[list[Array], float]:
     """An even selection of the true places, and how many there are for each one chosen."""
     total = int(np.count_nonzero(where))
-    step = max(min(total // (4 * EXAMINED), len(where) // 16), 1)
+    step = max(min(total // (4 * most), len(where) // 16), 1)
     step = step if where[::step].any() else 1
     rows, *rest = np.nonzero(where[::step])
-    chosen = np.linspace(0, rows.size - 1, min(rows.size, EXAMINED)).astype(int)
+    chosen = np.linspace(0, rows.size - 1, min(rows.size, most)).astype(int)
     return [rows[chosen] * step, *(index[chosen] for index in rest)], total / max(chosen.size, 1)
 
 
@@ -152,11 +155,11 @@ def _is_icon(image: Array, unknown: Array, scale: Range, is_drawn: bool) -> bool
     return is_drawn or pixels < FEWEST_PIXELS or ((rest <= 0) | (rest >= 255)).mean() > 0.5
 
 
-def _stand_apart(image: Array, mask: Array, unknown: Array, scale: Range) -> bool:
-    """Whether the picture's values stop well short of a flagged one, which then is no clipped highlight."""
+def _distance_apart(image: Array, mask: Array, unknown: Array, scale: Range) -> float:
+    """How far short of a flagged value the picture's own stop. A clipped highlight has others near it."""
     rows = np.s_[:: max(1, image.size // RIVAL_SEARCH_SIDE**2)]
     own, flagged = scale.to_grey(image[rows][~unknown[rows]]), scale.to_grey(image[mask])
-    return bool(own.size and max(flagged.max() - own.max(), own.min() - flagged.min()) > SHOULDER)
+    return float(max(flagged.max() - own.max(), own.min() - flagged.min())) if own.size else 0.0
 
 
 def is_convincing(image: Array, mask: Array, scale: Range, ignored: Array | None) -> bool:
@@ -179,9 +182,24 @@ def is_convincing(image: Array, mask: Array, scale: Range, ignored: Array | None
     rivals = _rivals(image, unknown, scale, step, flagged.best_place)
     trials = [(flagged.close, rivals.close, bar) for bar in (DRAWN_BARS if is_drawn else BARS)]
     trials.append((flagged.alone, rivals.alone, DRAWN_ALONE_BAR if is_drawn else ALONE_BAR))
-    if not is_drawn and _stand_apart(image, mask, unknown, scale):
-        trials.append((flagged.close, rivals.close, APART_BAR))
+    apart = 0 if is_drawn else _distance_apart(image, mask, unknown, scale)
+    trials += [(flagged.close, rivals.close, bar) for least, bar in APART_BARS.items() if apart > least]
     return any(
         flagged.count(ours, bar.height) >= bar.fewest + bar.per_rival * rivals.count(theirs, bar.rival_height)
         for ours, theirs, bar in trials
     )
+
+
+def stray_share(image: Array, mask: Array, scale: Range) -> float:
+    """For each flagged sample, how many unflagged ones nearby look like impulses that fell short of the
+    end."""
+    (rows, columns, channels), _ = _some(mask, EXAMINED // 2)
+    y, x = (
+        (rows[:, None] + _DOWN).clip(0, len(image) - 1),
+        (columns[:, None] + _ACROSS).clip(0, image.shape[1] - 1),
+    )
+    grey, flagged = scale.to_grey(image[y, x, channels[:, None]]), mask[y, x, channels[:, None]]
+    level = np.mean(grey, axis=1, keepdims=True, where=~flagged | flagged.all(axis=1, keepdims=True))
+    near_end = np.abs(grey - 127.5) > 127.5 - STRAY_WIDTH
+    strays = ~flagged & near_end & (np.abs(grey - level) > STRAY_DISTANCE)
+    return np.count_nonzero(strays) / (np.count_nonzero(flagged) + rows.size)

@@ -81,10 +81,9 @@ static PyObject *rank(PyObject *self, PyObject *args) {
     Call call = {0};
     Array image = INPUT(o[0], "f", 2), footprint = INPUT(o[1], "?", 2), out = OUTPUT(o[2], "f", 3);
     int count = 0;
-    if (require(&call, footprint.size <= MOST_RANKED, "the footprint is too large"))
-        for (Size i = 0; i < footprint.size; i++)
-            if (((uint8_t *)footprint.data)[i])
-                offsets[count++] = i / footprint.shape[1] * image.shape[1] + i % footprint.shape[1];
+    for (Size i = 0; i < footprint.size; i++)
+        if (((uint8_t *)footprint.data)[i] && require(&call, count < MOST_RANKED, "the footprint is too large"))
+            offsets[count++] = i / footprint.shape[1] * image.shape[1] + i % footprint.shape[1];
     if (require(&call, out.size && first >= 0 && first <= count - out.shape[0] &&
                        out.shape[1] == image.shape[0] - footprint.shape[0] + 1 &&
                        out.shape[2] == image.shape[1] - footprint.shape[1] + 1, "sizes differ"))

@@ -9,6 +9,7 @@
 #include "classic.h"
 #include "contexts.h"
 #include "filters.h"
+#include "network.h"
 #include "samples.h"
 #include "steering.h"
 #include "texture.h"
@@ -22,11 +23,13 @@ static PyMethodDef methods[] = {
     KERNEL(classic),
     KERNEL(combine),
     KERNEL(contexts),
+    KERNEL(convolve),
     KERNEL(dot),
     KERNEL(edge),
     KERNEL(gather),
     KERNEL(moments),
     KERNEL(products),
+    KERNEL(project),
     KERNEL(rank),
     KERNEL(scatter),
     KERNEL(steer),

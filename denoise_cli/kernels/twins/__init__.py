@@ -5,6 +5,7 @@ from denoise_cli.kernels.twins.classic import classic
 from denoise_cli.kernels.twins.contexts import contexts, tally
 from denoise_cli.kernels.twins.edge import edge
 from denoise_cli.kernels.twins.filters import blur, rank
+from denoise_cli.kernels.twins.network import convolve, project
 from denoise_cli.kernels.twins.samples import gather, scatter
 from denoise_cli.kernels.twins.steering import moments, steer
 from denoise_cli.kernels.twins.texture import block_power, texture
@@ -17,11 +18,13 @@ __all__ = [
     "classic",
     "combine",
     "contexts",
+    "convolve",
     "dot",
     "edge",
     "gather",
     "moments",
     "products",
+    "project",
     "rank",
     "scatter",
     "steer",

@@ -10,13 +10,14 @@ from denoise_cli.image.filters import blur
 from denoise_cli.kernels.active import kernels
 from denoise_cli.kernels.layout import STEERED, pairs
 from denoise_cli.restoration.models.colour import local_metric, whole_pixel_mixing
-from denoise_cli.restoration.models.fill import smooth_fill
 from denoise_cli.restoration.models.problem import Problem, Round
 from denoise_cli.restoration.models.quadratic import Canvas, Energy, QuadraticObjective
 from denoise_cli.runtime.arrays import Array
 
 PILOT_STAGE, EDGE_STAGE = 0, 1
 PILOT_TOL = 0.1
+ANCHORED_TOLERANCES: tuple[float, ...] = (0.1,)
+"""Targets are a good enough start to fit the weights to at once."""
 GUESSED_TRUST = 0.25
 """The weight of a restored sample, against a known one, in the fit. More lets a first guess confirm
 itself."""
@@ -85,28 +86,36 @@ class EdgeEnergy:
 
 
 class EdgeModel:
-    """A problem's canvas, started from a smooth fill, and the energies fitted to it as it improves."""
+    """A problem's canvas, and the energies fitted to it as it improves."""
 
     def __init__(self, problem: Problem) -> None:
-        planes, mask, self.covariance, density, *_ = problem
+        _, mask, self.covariance, density, *_ = problem
+        self._is_anchored = problem.trust is not None
         self._seamless = seamless = problem.seamless
         # The patches of an atlas are sparse, whatever the rest of the image is.
         self.density = density if seamless is None else 0
         self._tuning = tuning_for(self.density)
         # Nothing at a seam counts, and nothing there moves.
-        self.canvas = Canvas(
-            smooth_fill(planes, mask, density), mask if seamless is None else mask & seamless
+        self.canvas = Canvas(problem.start(), mask if seamless is None else mask & seamless, problem.trust)
+        guessed = (
+            mask.sum(axis=0, dtype=np.uint8)
+            if problem.trust is None
+            else (mask / (1 + problem.trust)).sum(axis=0)
         )
-        self._trust = 1 - mask.sum(axis=0, dtype=np.uint8) * np.float32((1 - GUESSED_TRUST) / len(mask))
+        self._trust = 1 - guessed * np.float32((1 - GUESSED_TRUST) / len(mask))
         if seamless is not None:
             self._trust *= seamless
 
-    def rounds(self, tolerances: tuple[float, ...] | None = None) -> Iterator[Round]:
+    def rounds(self) -> Iterator[Round]:
         is_colour = len(self.covariance) > 1
-        if is_colour:
+        if self._is_anchored:
+            tolerances = ANCHORED_TOLERANCES
+        elif is_colour:
             yield self.round("pilot", PILOT_STAGE, self._pilot_energy(), PILOT_TOL)
-        usual = self._tuning.colour_tolerances if is_colour else self._tuning.grey_tolerances
-        for number, tol in enumerate(tolerances or usual, start=1):
+            tolerances = self._tuning.colour_tolerances
+        else:
+            tolerances = self._tuning.grey_tolerances
+        for number, tol in enumerate(tolerances, start=1):
             yield self.round(f"edge {number}", EDGE_STAGE, self.steered_energy(), tol)
 
     def round(self, name: str, stage: int, energy: Energy, tol: float) -> Round:

@@ -3,6 +3,7 @@
 from typing import NamedTuple, Protocol
 
 from denoise_cli.optimize.objective import Objective
+from denoise_cli.restoration.models.fill import smooth_fill
 from denoise_cli.restoration.settings import Restoration
 from denoise_cli.runtime.arrays import Array
 
@@ -18,6 +19,14 @@ class Problem(NamedTuple):
     max_window: int
     seamless: Array | None = None
     """For an atlas: (height, width), false where a stencil would reach into the next patch."""
+    trust: Array | None = None
+    """Where above 0, `planes` holds a target. The objective then gains trust * h * (u - target)^2 / 2, with h
+    the model's own stiffness there."""
+
+    def start(self) -> Array:
+        """Targets where there are any, and elsewhere a smooth fill."""
+        lost = self.mask if self.trust is None else self.mask & (self.trust == 0)
+        return smooth_fill(self.planes, lost, self.density) if lost.any() else self.planes.copy()
 
 
 class ImageObjective(Objective, Protocol):

@@ -24,7 +24,7 @@ class Energy(Protocol):
 class Canvas:
     """An image being restored: its current estimate, and which samples may change."""
 
-    def __init__(self, planes: Array, mask: Array) -> None:
+    def __init__(self, planes: Array, mask: Array, trust: Array | None = None) -> None:
         channels, height, width = mask.shape
         self.cells = ((height + 1) // 2, (width + 1) // 2)
         self.grid, self.change, self.gradient = np.zeros(
@@ -46,6 +46,10 @@ class Canvas:
         channel = line // self.grid.shape[1]
         row, column = line - channel * self.grid.shape[1], self.index - line * self.grid.shape[2]
         self.cell = (channel * self.cells[0] + (row - MARGIN) // 2) * self.cells[1] + (column - MARGIN) // 2
+        self.targets = self.trust = None
+        if trust is not None:
+            self.targets = self.grid.take(self.index)
+            self.trust = trust.take((channel * height + row - MARGIN) * width + column - MARGIN)
 
     @property
     def planes(self) -> Array:
@@ -61,11 +65,21 @@ class QuadraticObjective:
 
     def __init__(self, canvas: Canvas, energy: Energy, mixing: Array) -> None:
         self._canvas, self._energy = canvas, energy
-        scale = np.sqrt(1 / energy.stiffness()).take(canvas.cell)
+        stiffness = energy.stiffness()
+        scale, self._pull = np.sqrt(1 / stiffness).take(canvas.cell), None
+        if canvas.trust is not None:
+            self._pull = canvas.trust * stiffness.take(canvas.cell)
+            scale /= np.sqrt(1 + canvas.trust)
         self._layout = (canvas.index, scale, mixing, canvas.whole_pixels)
 
-    def _value_and_gradient(self, grid: Array) -> tuple[float, Array]:
+    def _value_and_gradient(self, grid: Array, targets: Array | None = None) -> tuple[float, Array]:
         value = self._energy(grid, self._canvas.gradient)
+        if self._pull is not None:
+            offsets = grid.take(self._canvas.index)
+            offsets -= 0 if targets is None else targets
+            forces = self._pull * offsets
+            value += kernels.dot(forces, offsets) / 2
+            self._canvas.gradient.ravel()[self._canvas.index] += forces
         gradient = np.empty(self._canvas.index.size, np.float32)
         kernels.gather(*self._layout, gradient, self._canvas.gradient)
         return value, gradient
@@ -75,7 +89,7 @@ class QuadraticObjective:
         return np.asarray(self._canvas.change)
 
     def start(self) -> Point:
-        value, gradient = self._value_and_gradient(self._canvas.grid)
+        value, gradient = self._value_and_gradient(self._canvas.grid, self._canvas.targets)
         return Point(np.zeros_like(gradient), value, gradient)
 
     def line(self, origin: Point, direction: Array, slope: float) -> Line:

@@ -1,0 +1,1 @@
+"""Cosmic rays. `detector.py` is the way in."""

@@ -1,0 +1,137 @@
+"""Formats with no reader of their own here. imageio decodes them from the open file, and only at full
+depth."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import IO, Any
+
+import imageio.v3 as iio
+from PIL import Image
+
+from denoise_cli.errors import DenoiseError, Notice
+from denoise_cli.files import pillow
+from denoise_cli.files.codec import Decoded, Destination, Source
+from denoise_cli.files.formats import FORMATS
+from denoise_cli.files.frame import Frame
+from denoise_cli.files.palette import index_colours
+
+NOT_DECODED = {"BUFR", "EPS", "FITS", "GRIB", "HDF5", "IPTC", "MPEG", "WMF"}
+"""Pillow would start another program for these, or has no decoder for them."""
+ONE_PICTURE = {
+    "CUR": "its other sizes",
+    "ICO": "its other sizes",
+    "ICNS": "its other sizes",
+    "PSD": "its layers",
+}
+WIDE_MODES = ("I", "F", "CMYK", "LAB")
+UNKNOWN = (
+    f"not a {', '.join(name.upper() for name, row in FORMATS.items() if row.encoder)} or other known image"
+)
+
+
+def _probe(file: IO[bytes]) -> Image.Image:
+    """The header alone. Knowing the format first keeps imageio from trying one that it must not."""
+    Image.init()
+    file.seek(0)
+    with suppress(Exception):
+        image = Image.open(file)
+        if image.format not in NOT_DECODED:
+            return image
+    raise DenoiseError(UNKNOWN)
+
+
+def _plugin(name: Any, file: Any) -> Any:
+    return iio.imopen(file, "r", plugin=name)
+
+
+def _is_spe(file: IO[bytes]) -> bool:
+    """Princeton Instruments' frames end their header with a fixed word."""
+    file.seek(4098)
+    return file.read(2) == b"\x55\x55"
+
+
+def wants_tiff(file: IO[bytes]) -> bool:
+    try:
+        return _probe(file).mode in WIDE_MODES
+    except DenoiseError:
+        return _is_spe(file)
+
+
+def _refuse_reduction(file: IO[bytes], image: Image.Image) -> None:
+    """Pillow gives 8 bits for these, whatever they hold."""
+    file.seek(0)
+    head = file.read(148)
+    deep_texture = head[84:88] == b"DX10" and int.from_bytes(head[128:132], "little") in (24, 25, 94, 95, 96)
+    deep_texture |= any(int.from_bytes(head[at : at + 4], "little").bit_count() > 8 for at in (92, 96, 100))
+    deep = {"SGI": head[3:4] == b"\2", "DDS": deep_texture, "PPM": image.mode != "F"}.get(image.format or "")
+    if deep:
+        raise DenoiseError(
+            f"this {image.format} file can be read only at reduced depth; convert it to TIFF first"
+        )
+
+
+def read(source: Source) -> Decoded:
+    try:
+        image = _probe(source.file)
+    except DenoiseError:
+        if source.path.suffix.lower() != ".spe":
+            raise
+        return _spe(source)
+    source.check_size(image.width, image.height)
+    _refuse_reduction(source.file, image)
+    extra, count = ONE_PICTURE.get(image.format or ""), getattr(image, "n_frames", 1)
+    several = count > 1 or len(image.info.get("sizes", ())) > 1
+    length = 1 if extra else count
+
+    def frames() -> Iterator[Frame]:
+        source.file.seek(0)
+        plugin = _plugin("pillow", _Unowned(source.file))
+        for number in range(image.tell(), image.tell() + length):
+            image.seek(number)
+            source.check_size(image.width, image.height)
+            mode = {"PA": "RGBA", "YCbCr": "RGB", "RGBX": "RGB"}.get(image.mode, image.mode)
+            pixels = plugin.read(index=number, mode=None if mode == image.mode != "P" else mode)
+            frame = pillow.frame_of(image, mode, pixels.astype(pixels.dtype.newbyteorder("="), copy=False))
+            yield replace(frame, space="other") if mode == "LAB" else frame
+
+    left_out = [extra] if extra and several else []
+    if image.format == "TGA":
+        source.file.seek(-26, 2)
+        footer = source.file.read()
+        left_out += ["its extension area"] * (b"TRUEVISION" in footer and any(footer[:8]))
+        left_out += ["its ID field"] * bool(image.info.get("id_section"))
+    return Decoded(length, frames(), left_out=tuple(left_out))
+
+
+def _spe(source: Source) -> Decoded:
+    source.file.seek(0)
+    plugin = _plugin("SPE", source.file)
+    length, height, width = plugin.properties(index=...).shape
+    source.check_size(width, height)
+    frames = (Frame(plugin.read(index=number)[..., None]) for number in range(length))
+    return Decoded(length, frames, left_out=("its header",))
+
+
+class _Unowned:
+    """imageio closes the file that it is given when it is done, and the reader may yet start over."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self.read, self.readline, self.seek, self.tell = file.read, file.readline, file.seek, file.tell
+
+    def close(self) -> None:
+        """The reader closes it."""
+
+
+class TgaEncoder:
+    def __init__(self, to: Destination) -> None:
+        self._file = to.file
+
+    def add(self, frame: Frame) -> None:
+        frame = frame.as_shown().with_key_as_alpha()
+        indexed = index_colours(frame, 256) if frame.palette is not None and frame.alpha is None else None
+        image = pillow.indexed_image(*indexed) if indexed else pillow.image_of(frame)
+        self._file.write(pillow.encoded(image, "TGA", frame.metadata, compression="tga_rle"))
+
+    def finish(self) -> list[Notice]:
+        return []

@@ -1,0 +1,61 @@
+"""Groups of touching samples, for sparse masks. Places are flat indices into a plane, in ascending order."""
+
+import numpy as np
+
+from denoise_cli.runtime.arrays import Array
+
+SIDES = ((0, 1), (1, 0), (0, -1), (-1, 0))
+CORNERS = ((1, 1), (1, -1), (-1, -1), (-1, 1))
+AROUND = SIDES + CORNERS
+
+
+def moved(
+    places: Array, offsets: Array | tuple[tuple[int, int], ...], shape: tuple[int, ...]
+) -> tuple[Array, Array]:
+    """(places, offsets): where each offset leads, stopping at the border, and whether it stayed inside."""
+    (down, across), (rows, columns) = np.transpose(offsets), np.divmod(places[:, None], shape[1])
+    y, x = rows + down, columns + across
+    inside_y, inside_x = y.clip(0, shape[0] - 1), x.clip(0, shape[1] - 1)
+    return inside_y * shape[1] + inside_x, (y == inside_y) & (x == inside_x)
+
+
+def square_ring(distance: int) -> Array:
+    offsets = np.mgrid[-distance : distance + 1, -distance : distance + 1].reshape(2, -1)
+    return np.asarray(offsets[:, np.abs(offsets).max(axis=0) == distance].T)
+
+
+def label(places: Array, shape: tuple[int, ...]) -> Array:
+    """A number from 0 for each place, the same for all that are joined by sides or corners."""
+    beside, inside = moved(places, ((0, 1), (1, -1), (1, 0), (1, 1)), shape)
+    found = np.searchsorted(places, beside).clip(max=max(places.size - 1, 0))
+    first, way = np.nonzero(inside & (places[found] == beside))
+    second, root = found[first, way], np.arange(places.size)
+    while (apart := root[first] != root[second]).any():
+        first, second = first[apart], second[apart]
+        np.minimum.at(root, np.maximum(root[first], root[second]), np.minimum(root[first], root[second]))
+        while (root != (higher := root[root])).any():
+            root = higher
+    return np.unique(root, return_inverse=True)[1]
+
+
+def greatest(values: Array, labels: Array, count: int) -> Array:
+    """Each group's greatest value; minus infinity for a group with none."""
+    found = np.full(count, -np.inf)
+    np.maximum.at(found, labels, values.astype(np.float64))
+    return found
+
+
+def widths(places: Array, labels: Array, count: int, shape: tuple[int, ...]) -> Array:
+    """The longer side of each group's bounding box."""
+    spans = (greatest(at, labels, count) + greatest(-at, labels, count) for at in np.divmod(places, shape[1]))
+    return np.asarray(np.maximum(*spans) + 1)
+
+
+def fringe(
+    places: Array, labels: Array, taken: Array, offsets: tuple[tuple[int, int], ...] = AROUND
+) -> tuple[Array, Array]:
+    """The places next to each group that are not true in the plane `taken`, and a group for each."""
+    beside, inside = moved(places, offsets, taken.shape)
+    free = inside & ~taken.take(beside)
+    found, first = np.unique(beside[free], return_index=True)
+    return found, np.broadcast_to(labels[:, None], free.shape)[free][first]

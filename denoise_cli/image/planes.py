@@ -1,0 +1,29 @@
+"""How an image falls into planes: the four of a sensor's mosaic, or the one of grey that is stored as
+colour."""
+
+import numpy as np
+
+from denoise_cli.errors import DenoiseError
+from denoise_cli.image.windows import Window
+from denoise_cli.runtime.arrays import Array
+
+
+def sensor_planes(image: Array, bayer: bool) -> list[Window]:
+    if not bayer:
+        return [np.s_[:, :]]
+    if image.shape[2] > 1:
+        raise DenoiseError(f"a Bayer mosaic has one channel, and this image has {image.shape[2]}")
+    return [np.s_[y::2, x::2] for y in range(min(2, image.shape[0])) for x in range(min(2, image.shape[1]))]
+
+
+def is_grey(*arrays: Array | None) -> bool:
+    """Whether each array has several channels, all alike. A few rows settle it for most."""
+    return all(
+        array is None or (array.shape[2] > 1 and _channels_agree(array[::64]) and _channels_agree(array))
+        for array in arrays
+    )
+
+
+def _channels_agree(array: Array) -> bool:
+    floats = array.dtype.kind == "f"
+    return all(np.array_equal(array[..., 0], array[..., c], floats) for c in range(1, array.shape[2]))

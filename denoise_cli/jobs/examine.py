@@ -1,0 +1,82 @@
+"""Detection on the frames of one file, with what only a file knows: its nodata, its palette, its other
+frames."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from denoise_cli import pipeline
+from denoise_cli.detection.dispatch import settled
+from denoise_cli.detection.scene import Scene
+from denoise_cli.detection.settings import NODATA, Detection
+from denoise_cli.detection.table import DETECTORS
+from denoise_cli.errors import DenoiseError, Kind, Notice
+from denoise_cli.files.frame import Frame
+from denoise_cli.files.reader import ImageReader
+from denoise_cli.image.findings import Findings
+from denoise_cli.jobs.job import Report
+from denoise_cli.runtime.arrays import Array, equal_to
+
+LITTLE_NOISE = 0.02
+
+
+class Examiner:
+    def __init__(self, settings: Detection, source: ImageReader, threads: int) -> None:
+        self._settings, self._lossy = settings, source.lossy
+        if source.length > 1:
+            scenes = (Scene(frame.colour, self.protected(frame), threads) for frame in source)
+            self._settings = settled(settings, scenes, source.length)
+
+    def _fills_nodata(self, frame: Frame) -> bool:
+        missing = self._settings.missing
+        if missing == NODATA and frame.nodata is None and frame.invalid is None:
+            raise DenoiseError("it declares no nodata value; give --missing the number")
+        if missing is None or isinstance(missing, str) or frame.nodata is None:
+            return missing == NODATA
+        return bool(equal_to(np.array(frame.nodata).astype(frame.colour.dtype), missing))
+
+    def settings_for(self, frame: Frame) -> Detection:
+        if frame.inverted and (only := self._settings.only):
+            return replace(self._settings, only="pepper" if only == "salt" else "salt")
+        return self._settings
+
+    def protected(self, frame: Frame) -> Array | None:
+        declared = replace(frame, nodata=None).protected if self._fills_nodata(frame) else frame.protected
+        return pipeline.protected_samples(frame.colour, self._settings, declared)
+
+    def examine(
+        self, frame: Frame, threads: int, progress: Callable[[int, int], None], given: Array | None = None
+    ) -> Findings:
+        scene, gaps = Scene(frame.colour, self.protected(frame), threads, progress), frame.without_reading
+        missing = (
+            np.broadcast_to(gaps, frame.colour.shape).copy()
+            if gaps is not None and self._fills_nodata(frame)
+            else None
+        )
+        found = pipeline.detect(scene, self.settings_for(frame), given=given, missing=missing)
+        if frame.indices is None:
+            return found
+        # With a palette, a pixel is right or wrong as a whole.
+        whole = found.mask.any(axis=2, keepdims=True).repeat(found.mask.shape[2], axis=2)
+        return found._replace(mask=whole if scene.ignored is None else whole & ~scene.ignored)
+
+    @staticmethod
+    def note(found: Findings, report: Report) -> None:
+        """Add a frame's kinds of noise to those of its file."""
+        kinds = ",".join(filter(None, [report.facts.get("noise"), found.noise])).split(",")
+        report.facts["noise"] = ",".join(dict.fromkeys(kinds)) or None
+        if found.description and found.description not in report.found:
+            report.found.append(found.description)
+
+    def advice(self, found: Findings, picture: Array, frame: Frame) -> list[Notice]:
+        """What to try next, if little was found in a frame and `picture` still holds noise."""
+        settings = self._settings
+        general = settings.noises and all(DETECTORS[name].leaves_other_noise for name in settings.noises)
+        little = self._lossy or np.count_nonzero(found.mask) < LITTLE_NOISE * found.mask.size
+        if not (general and little) or settings.only or settings.bayer or found.anchor:
+            return []
+        from denoise_cli.detection.advice import advice_for
+
+        text = advice_for(Scene(picture, self.protected(frame)), found.hint)
+        return [Notice(Kind.ADVICE, text)] if text else []

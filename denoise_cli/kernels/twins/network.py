@@ -1,0 +1,26 @@
+"""The layers of the learned detector. Arrays are (images, height, width, channels)."""
+
+import numpy as np
+
+from denoise_cli.runtime.arrays import Array
+
+
+def convolve(x: Array, taps: Array, bias: Array, adding: bool, out: Array) -> None:
+    """A 3x3 convolution, with zeros outside. It is added to `out`, or else rectified and stored there."""
+    _, height, width, _ = x.shape
+    padded, total = np.pad(x, ((0, 0), (1, 1), (1, 1), (0, 0))), np.broadcast_to(bias, out.shape).copy()
+    for down, across in np.ndindex(3, 3):
+        total += padded[:, down : down + height, across : across + width] @ taps[down, across]
+    out[:] = out + total if adding else np.maximum(total, 0)
+
+
+def project(x: Array, weights: Array, bias: Array, out: Array) -> None:
+    """Add a linear map of each pixel to `out`. On a side twice as large, 2x2 pixels count as one."""
+    count, height, width = np.minimum(x.shape[:3], out.shape[:3])
+
+    def blocks(array: Array) -> Array:
+        side = array.shape[1] // height
+        return array.reshape(count, height, side, width, side, -1).swapaxes(2, 3)
+
+    target = blocks(out)
+    target += (blocks(x).reshape(count, height, width, -1) @ weights + bias).reshape(target.shape)

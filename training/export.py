@@ -1,0 +1,53 @@
+"""Writes checkpoints as the package's weights: python -m training.export CHECKPOINTS"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from denoise_cli.detection.learned.features import network_inputs
+from denoise_cli.detection.learned.network import NAMES, WEIGHTS, read
+from denoise_cli.runtime.arrays import Array
+from training.model import Network
+
+LARGEST_DISAGREEMENT = 0.5
+"""In grey levels, between PyTorch and the package, whose weights are rounded to float16."""
+
+
+def arrays_of(network: Network) -> dict[str, Array]:
+    """Channels last, as the kernels take them."""
+    arrays = {"judge": network.judge.weight[0], "judge.bias": network.judge.bias}
+    for name, layer in network.layers.items():
+        assert isinstance(layer, torch.nn.Conv2d)
+        assert layer.bias is not None
+        taps, bias = layer.weight.permute(2, 3, 1, 0), layer.bias
+        if name.startswith("up"):
+            # pixel_shuffle keeps a channel's four pixels together; the kernel, a pixel's channels.
+            taps, bias = (part.unflatten(-1, (-1, 4)).transpose(-1, -2).flatten(-2) for part in (taps, bias))
+        arrays |= {name: taps if len(taps) == 3 else taps.flatten(0, 2), f"{name}.bias": bias}
+    return {name: np.ascontiguousarray(array.detach().numpy(), np.float16) for name, array in arrays.items()}
+
+
+def disagreement(network: Network) -> float:
+    planes = (
+        np.random.default_rng(0).normal(128, 4, (network.channels, 40, 52)).clip(0, 255).astype(np.float32)
+    )
+    planes[:, ::3, ::5], planes[:, 1::7, 2::3] = 250, 3
+    features, guesses = (torch.from_numpy(array)[None] for array in network_inputs(planes))
+    theirs = network(features.permute(0, 3, 1, 2), guesses).estimate.detach().numpy().clip(0, 255)
+    return float(np.abs(read(planes[None]).estimate - theirs).max())
+
+
+def main() -> None:
+    for channels, name in NAMES.items():
+        network = Network(channels)
+        network.load_state_dict(torch.load(Path(sys.argv[1], f"{name}.pt"), weights_only=True)["network"])
+        np.savez(WEIGHTS / f"{name}.npz", allow_pickle=False, **arrays_of(network))
+        if (error := disagreement(network)) > LARGEST_DISAGREEMENT:
+            sys.exit(f"{name}: the package differs from PyTorch by {error:.2f} grey levels")
+        print(f"{name}: written; the package is within {error:.3f} grey levels of PyTorch")
+
+
+if __name__ == "__main__":
+    main()
