@@ -2,10 +2,13 @@ PYTHON ?= python3
 VENV ?= .venv
 DEMO ?= demo
 IMAGES ?= sample_images
+CHECKPOINTS ?= checkpoints
+# The benchmarks and the figures simulate damage as the tests do.
+bench figures: export PYTHONPATH := tests
 BIN := $(VENV)/bin
 BUILT_FROM := pyproject.toml $(wildcard denoise_cli/kernels/csrc/*)
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint bench figures train train-grey train-colour clean
 
 demo: $(VENV)/.has-core
 	$(BIN)/denoise --version
@@ -14,7 +17,8 @@ demo: $(VENV)/.has-core
 	$(BIN)/denoise detect $(DEMO)/noisy.png -o $(DEMO)/mask.png --truth $(DEMO)/truth.png
 	$(BIN)/denoise restore $(DEMO)/noisy.png -o $(DEMO)/restored.png --reference sample_images/camera.png --preview $(DEMO)/preview.png
 	$(BIN)/denoise psnr sample_images/camera.png $(DEMO)/restored.png --ssim
-	@echo "Those are the PSNR and the SSIM. Open $(DEMO)/preview.png to see the result."
+	$(BIN)/denoise restore sample_images/chelsea.noisy.jpg -o $(DEMO)/cat.png --reference sample_images/chelsea.png --preview $(DEMO)/cat-preview.png
+	@echo "Open $(DEMO)/preview.png and $(DEMO)/cat-preview.png to see the results."
 
 test: $(VENV)/.has-dev
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
@@ -22,13 +26,33 @@ test: $(VENV)/.has-dev
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy --strict denoise_cli
+	$(BIN)/mypy --strict denoise_cli training
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/peers.py "$(IMAGES)"
 	$(BIN)/python benchmarks/quality.py "$(IMAGES)"
+	$(BIN)/python benchmarks/arrivals.py "$(IMAGES)"
+	$(BIN)/python benchmarks/cosmic.py
 	$(BIN)/python benchmarks/classic.py
 	$(BIN)/python benchmarks/scale.py
+	$(BIN)/python benchmarks/stack.py
+
+figures: $(VENV)/.has-bench
+	$(BIN)/python benchmarks/figures.py
+
+# One core for each network. After an interruption, the same command carries on.
+train: $(VENV)/.has-train
+	@$(MAKE) --no-print-directory --jobs 2 train-grey train-colour
+	$(BIN)/python -m training.export "$(CHECKPOINTS)"
+
+train-grey train-colour:
+	$(BIN)/python -m training.train "$(PHOTOS)" $(@:train-%=%) --checkpoints "$(CHECKPOINTS)" $(if $(STEPS),--steps $(STEPS))
+
+ifneq ($(filter train,$(MAKECMDGOALS)),)
+ifndef PHOTOS
+$(error name a folder of clean photographs: make train PHOTOS=folder)
+endif
+endif
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

@@ -9,7 +9,7 @@ import denoise_cli
 def mean_psnr(images, density, kind="salt-pepper", **options):
     def score(clean):
         noisy = denoise_cli.add_noise(clean, density, kind=kind, seed=0)
-        return denoise_cli.psnr(clean, denoise_cli.restore(noisy, noise=kind, **options).image)
+        return denoise_cli.psnr(clean, denoise_cli.restore(noisy, **options).image)
 
     return f"{np.mean([score(clean) for clean in images]):.2f}"
 

@@ -3,7 +3,6 @@
 import hashlib
 import operator
 import shutil
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -11,33 +10,13 @@ from unittest import mock
 
 import imageio.v3 as iio
 import numpy as np
-from common import SAMPLES, heading, row, sample, timed
+from common import DENOISE, SAMPLES, command, compare, heading, large, seconds_and_megabytes, timed
 
 import denoise_cli
 from denoise_cli.restoration.models.table import MODELS
 from denoise_cli.runtime.threads import ordered_map
 
-DENOISE = Path(sys.executable).with_name("denoise")
 COPY = "import sys, click, imageio.v3 as iio; iio.imwrite(sys.argv[2], iio.imread(sys.argv[1]))"
-PEAK = """import resource, subprocess, sys
-subprocess.run(sys.argv[1:], check=True)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
-
-
-def large(name, height, width):
-    """A sample mirrored to size, with grain so that it does not compress as a repeat."""
-    image = sample(name)
-    spare = [(0, height - image.shape[0]), (0, width - image.shape[1]), (0, 0)][: image.ndim]
-    grain = np.random.default_rng(0).integers(0, 4, (height, width, 3)[: image.ndim], np.uint8)
-    return np.pad(image.clip(1, 251), spare, "symmetric") + grain
-
-
-def command(*words, repeats=1):
-    return timed(lambda: subprocess.run(words, check=True, capture_output=True), repeats)
-
-
-def compare(label, ours, theirs):
-    row(label, f"{ours:.3f}", f"{theirs:.3f}", f"{ours / theirs:.2f}")
 
 
 def main(scratch):
@@ -52,7 +31,7 @@ def main(scratch):
         sparse = denoise_cli.add_noise(large(name, 4000, 6000), 0.001, seed=0)
         iio.imwrite(source, sparse)
         copy, _ = timed(lambda: iio.imwrite(out, iio.imread(source)))
-        for noise in ("salt-pepper", "outliers"):
+        for noise in ("auto", "outliers"):
             seconds, _ = timed(lambda: denoise_cli.restore(sparse, noise=noise), 2)  # noqa: B023
             compare(f"24 MP {kind}, 0.1% as {noise}, against imageio's read and write", seconds, copy)
 
@@ -69,8 +48,8 @@ def main(scratch):
         iio.imwrite(
             source, denoise_cli.add_noise(large("coffee", height, width), 0.3, seed=0), compress_level=1
         )
-        words = (DENOISE, "restore", source, "-o", out, "--jobs", str(jobs))
-        times[height, jobs], finished = command(sys.executable, "-c", PEAK, *words, repeats=2)
+        words = ("restore", source, "-o", out, "--jobs", str(jobs))
+        times[height, jobs], peak = seconds_and_megabytes(*words, repeats=2)
     compare("`denoise restore`, RGB at 30%: 24 MP against 2.4 MP", times[4000, 2], times[1264, 2])
     compare("the same 24 MP: one core against two", times[4000, 1], times[4000, 2])
 
@@ -88,7 +67,7 @@ def main(scratch):
     hashes = [lambda: hashlib.pbkdf2_hmac("sha256", b"", b"", 4_000_000)] * 2
     one, two = (timed(lambda j=j: list(ordered_map(operator.call, hashes, j)))[0] for j in (1, 2))
     compare("for scale, pure arithmetic: one core against two", one, two)
-    print(f"\nPeak memory, 24 MP RGB at 30%: {int(finished.stdout) / 1024:.0f} MB")
+    print(f"\nPeak memory, 24 MP RGB at 30%: {peak:.0f} MB")
 
     clean = large("coffee", 1200, 1600)
     for density in (0.3, 0.9):

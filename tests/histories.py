@@ -4,7 +4,7 @@ one."""
 import io
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageFilter
 from scipy import ndimage
 
 from denoise_cli import add_noise
@@ -53,3 +53,14 @@ HISTORIES = {
 
 def best_median(clean, damaged, score):
     return max(score(clean, ndimage.median_filter(damaged, side, axes=(0, 1))) for side in (3, 5, 7))
+
+
+LOOKS = {
+    "as they are": lambda c: c,
+    "JPEG": compressed,
+    "sharpened": lambda c: np.asarray(Image.fromarray(c).filter(ImageFilter.UnsharpMask(1, 200, 0))),
+    "aliased": lambda c: c[::2, ::2],
+    "grainy": lambda c: np.random.default_rng(0).normal(c, 15).clip(0, 255).astype(np.uint8),
+    "dithered": lambda c: np.asarray(Image.fromarray(c).convert("RGB").convert("P").convert("RGB")),
+}
+"""Clean pictures that can be taken for noisy ones."""

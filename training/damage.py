@@ -105,7 +105,7 @@ def compressed(pixels: Array, name: str, quality: int, **options: int) -> Array:
 
 
 def _jpeg(pixels: Array, random: Generator) -> Array:
-    quality = random.choice([75, 90, 95, random.integers(70, 99), random.integers(45, 99)])
+    quality = random.choice([75, 90, 95, int(random.integers(70, 99)), int(random.integers(45, 99))])
     return compressed(
         pixels, "JPEG", int(quality), subsampling=int(random.choice([2, 0, 1], p=[0.8, 0.16, 0.04]))
     )
@@ -125,7 +125,7 @@ def _in_part(clean: Array, noisy: Array, random: Generator) -> tuple[Array, Arra
     clean, noisy, turns = clean.copy(), noisy.copy(), int(random.integers(4))
     rows = np.s_[: random.integers(2, len(clean) * 2 // 3)]
     if random.random() < 0.6:
-        np.rot90(clean, turns)[rows] = random.choice([0, 255, 255, random.integers(256)])
+        np.rot90(clean, turns)[rows] = random.choice([0, 255, 255, int(random.integers(256))])
     np.rot90(noisy, turns)[rows] = np.rot90(clean, turns)[rows]
     return clean, noisy
 

@@ -11,6 +11,7 @@ from denoise_cli.detection.learned.network import NAMES, WEIGHTS, read
 from denoise_cli.runtime.arrays import Array
 from training.model import Network
 
+NORM_EPSILON = 1e-5
 LARGEST_DISAGREEMENT = 0.5
 """In grey levels, between PyTorch and the package, whose weights are rounded to float16."""
 
@@ -22,6 +23,10 @@ def arrays_of(network: Network) -> dict[str, Array]:
         assert isinstance(layer, torch.nn.Conv2d)
         assert layer.bias is not None
         taps, bias = layer.weight.permute(2, 3, 1, 0), layer.bias
+        if name in network.norms:
+            norm = network.norms[name].state_dict()
+            gain = norm["weight"] / (norm["running_var"] + NORM_EPSILON).sqrt()
+            taps, bias = taps * gain, (bias - norm["running_mean"]) * gain + norm["bias"]
         if name.startswith("up"):
             # pixel_shuffle keeps a channel's four pixels together; the kernel, a pixel's channels.
             taps, bias = (part.unflatten(-1, (-1, 4)).transpose(-1, -2).flatten(-2) for part in (taps, bias))
@@ -41,7 +46,7 @@ def disagreement(network: Network) -> float:
 
 def main() -> None:
     for channels, name in NAMES.items():
-        network = Network(channels)
+        network = Network(channels).eval()
         network.load_state_dict(torch.load(Path(sys.argv[1], f"{name}.pt"), weights_only=True)["network"])
         np.savez(WEIGHTS / f"{name}.npz", allow_pickle=False, **arrays_of(network))
         if (error := disagreement(network)) > LARGEST_DISAGREEMENT:

@@ -43,19 +43,29 @@ class Network(nn.Module):
                 "clues": nn.Conv2d(QUARTER, FULL, 1),
             }
         )
+        # Without these, nearly all the units of the inner blocks die. Export folds them into the weights.
+        rectified = [name for name in squares if name != "stem" and not name.endswith("_b")]
+        self.norms = nn.ModuleDict(
+            {name: nn.BatchNorm2d(squares[name][1], momentum=0.02) for name in rectified}
+        )
+        for name in (name for name in squares if name.endswith("_b")):
+            nn.init.zeros_(self.get_parameter(f"layers.{name}.weight"))
         self.judge = nn.Linear(FULL, 1)
 
+    def _rectified(self, name: str, x: Tensor) -> Tensor:
+        return relu(self.norms[name](self.layers[name](x)), inplace=True)
+
     def _block(self, name: str, x: Tensor) -> Tensor:
-        return x + self.layers[f"{name}_b"](relu(self.layers[f"{name}_a"](x), inplace=True))
+        return x + self.layers[f"{name}_b"](self._rectified(f"{name}_a", x))
 
     def forward(self, features: Tensor, guesses: Tensor) -> Outputs:
         layers = self.layers
         with torch.autocast("cpu", torch.bfloat16, enabled=features.dtype == torch.bfloat16):
-            full = relu(layers["enter"](relu(layers["stem"](features), inplace=True)), inplace=True)
+            full = self._rectified("enter", relu(layers["stem"](features), inplace=True))
             half = self._block("encode", layers["down1"](full))
             quarter = self._block("middle2", self._block("middle1", layers["down2"](half)))
             half = self._block("decode", half + pixel_shuffle(layers["up2"](quarter), 2))
-            full = relu(layers["leave"](full + pixel_shuffle(layers["up1"](half), 2)), inplace=True)
+            full = self._rectified("leave", full + pixel_shuffle(layers["up1"](half), 2))
             head, clues = layers["head"](full), relu(layers["clues"](quarter))
         used = head[:, : 5 * self.channels + 1].contiguous().float()
         damage, replace, blend, shift, nudge, smear = used.split(self.channels, dim=1)

@@ -63,7 +63,7 @@ def sharpened(pixels: Array, random: Generator) -> Array:
 
 
 def grainy(pixels: Array, random: Generator) -> Array:
-    grain = random.normal(0, random.uniform(2, 28), pixels.shape)
+    grain = np.asarray(random.normal(0, random.uniform(2, 28), pixels.shape))
     if random.random() < 0.3:
         grain = grain[..., :1]
     if random.random() < 0.2:

@@ -16,10 +16,12 @@ from training.model import Network, Outputs
 from training.muon import muon_step
 from training.pictures import Pictures
 
-CHANNELS = {"grey": 1, "colour": 3}
+CHANNELS, STEPS = {"grey": 1, "colour": 3}, {"grey": 26_000, "colour": 23_000}
 SIDE, BATCH = 48, 16
-MUON_RATE, ADAM_RATE = 0.008, 0.002
-WARM_UP, COOLING_SHARE = 100, 0.6
+MUON_RATE, ADAM_RATE = 0.006, 0.002
+WARM_UP, COOLING_SHARE = 100, 0.85
+SETTLED_SHARE = 0.2
+"""For this last share of the steps, normalisation uses its running statistics, as the package will."""
 SAVE_EVERY = 250
 ERROR_FLOOR = 5
 """Added to a patch's squared error before the logarithm, so that easy patches do not take over."""
@@ -81,6 +83,7 @@ def train(photos: Path, name: str, checkpoint: Path, steps: int, seed: int) -> N
     for step in bar:
         # Each step has its own seed, so a resumed run sees what an unbroken one would.
         given = batch(pictures, CHANNELS[name], np.random.default_rng([seed, step]))
+        network.train(steps - step > SETTLED_SHARE * steps)
         loss = loss_of(network(given.features, given.guesses), given)
         network.zero_grad()
         loss.backward()
@@ -102,11 +105,17 @@ def main() -> None:
     parser.add_argument("photos", type=Path)
     parser.add_argument("name", choices=CHANNELS)
     parser.add_argument("--checkpoints", type=Path, default=Path("checkpoints"))
-    parser.add_argument("--steps", type=int, default=30_000)
+    parser.add_argument("--steps", type=int)
     parser.add_argument("--seed", type=int, default=0)
     given = parser.parse_args()
     given.checkpoints.mkdir(parents=True, exist_ok=True)
-    train(given.photos, given.name, given.checkpoints / f"{given.name}.pt", given.steps, given.seed)
+    train(
+        given.photos,
+        given.name,
+        given.checkpoints / f"{given.name}.pt",
+        given.steps or STEPS[given.name],
+        given.seed,
+    )
 
 
 if __name__ == "__main__":

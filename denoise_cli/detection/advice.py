@@ -24,7 +24,10 @@ SHORTEST_TRACK = 8
 SOFT_SPOT_SIZE, SOFT_SHARE = 7, 0.2
 HOLE_SHARE, COUNTS_SHARE = 0.005, 0.25
 """Of zeros: enough to be holes in a map of readings, and enough for counts to be worth a word."""
-TRY_RANDOM = "it may hold impulses that are smeared, or not black and white; try --noise random"
+SUSPICIONS = {
+    "random": "it may hold impulses that are smeared, or not black and white; try --noise random",
+    "salt-pepper": "some black or white samples may be noise, but may be picture; try --noise salt-pepper",
+}
 
 
 def _nothing_left(image: Array) -> str | None:
@@ -35,9 +38,16 @@ def _nothing_left(image: Array) -> str | None:
 
 
 def _counts(image: Array) -> str | None:
-    if image.shape[2] > 1 or not single_count(image[..., 0]) or (image[::8] == 0).mean() < COUNTS_SHARE:
+    values = image[:: max(1, image.size >> 16)]
+    readings = values[values > 0]
+    if image.shape[2] > 1 or (values == 0).mean() < COUNTS_SHARE or not readings.size:
         return None
-    return "it looks like counts, whose zeros are data; for hot pixels try --noise outliers"
+    is_dark_frame = readings.min() < np.median(readings) / 2 and (
+        image.dtype.itemsize > 1 or readings.max() < 64
+    )
+    is_counts = single_count(image[..., 0]) > 0
+    text = "its zeros look like readings, as in counts or a dark frame; for hot pixels try --noise outliers"
+    return text if is_counts or (is_dark_frame and not _holes(image)) else None
 
 
 def _holes(image: Array) -> str | None:
@@ -84,16 +94,19 @@ def _hot_pixels(image: Array) -> str | None:
     if alone.sum() < max(FEWEST_HOT, ALONE_SHARE * groups) or (plane[1:] == plane[:-1]).mean() > 0.85:
         return None
     wide = outliers.find(crop, Detection((), threshold=STARK.threshold, size=SOFT_SPOT_SIZE)).mask[..., 0]
-    soft = bool((wide & ~stark).sum() > SOFT_SHARE * stark.sum()) and image.dtype.itemsize > 1
+    soft = (
+        bool((wide & ~stark).sum() > SOFT_SHARE * stark.sum() and stark.mean() > outliers.CROWDED)
+        and image.dtype.itemsize > 1
+    )
     return f"it has hot or dead pixels; try --noise outliers{f' --size {SOFT_SPOT_SIZE}' * soft}"
 
 
 def advice_for(scene: Scene, hint: str) -> str | None:
     """`hint` is what the detector that has run suspects."""
     if min(scene.image.shape[:2]) < SMALLEST:
-        return None
+        return SUSPICIONS.get(hint)
     image = with_stand_ins(scene.image, scene.ignored)
     looks: list[Callable[[Array], str | None]] = [_nothing_left, _counts]
     # In eight bits, lines, streaks and black patches are mostly the picture's own.
     looks += [_bad_lines, _holes, _tracks] if image.dtype.itemsize > 1 else []
-    return next(filter(None, (look(image) for look in [*looks, _hot_pixels])), TRY_RANDOM if hint else None)
+    return next(filter(None, (look(image) for look in [*looks, _hot_pixels])), SUSPICIONS.get(hint))

@@ -19,8 +19,8 @@ NARROW = 3
 """The widest defect that WINDOW sees past."""
 MAD_TO_SIGMA = 1.6
 """A little above the Gaussian 1.48: a sample that is its own median has a residual of zero."""
-TWIST_TO_MAD = 0.4
-"""A little under the Gaussian 0.46, so that it matters only where the residuals fall short."""
+TWIST_TO_MAD = 0.35
+"""Under the Gaussian 0.46, so that it matters only where the residuals fall short."""
 STEP_SIGMA = 0.6
 """The least noise, in steps of the data. Noise below one step has a median deviation of zero."""
 TWO_TONE_STEP = 200

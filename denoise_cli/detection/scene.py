@@ -1,6 +1,7 @@
-"""What a detector is given."""
+"""What a detector is given, and what several of them do with it."""
 
 from collections.abc import Callable
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,14 @@ import numpy as np
 from denoise_cli.image.filters import local_mean
 from denoise_cli.image.levels import Range
 from denoise_cli.runtime.arrays import Array
+
+
+class Ruling(Enum):
+    """On whether there is noise at all."""
+
+    CLEAN = auto()
+    UNSURE = auto()
+    NOISY = auto()
 
 
 class Scene(NamedTuple):

@@ -241,6 +241,18 @@ def test_pipes_keep_the_format(suffix):
     assert data[:2] == Path(f"in.{suffix}").read_bytes()[:2]
 
 
+@pytest.mark.parametrize("name", ["fits", "hdf5", "npy"])
+def test_data_formats_go_through_pipes(name):
+    data = Path("noisy.png").read_bytes()
+    for words in (["add-noise", "-", "-d", "0", "--format", name], ["restore", "-"]):
+        before, data = (
+            data,
+            subprocess.run([*COMMAND, *words], input=data, capture_output=True, check=True).stdout,
+        )
+    assert data[:6] == before[:6]
+    assert float(subprocess.check_output([*COMMAND, "psnr", "clean.png", "-"], input=data)) > 30
+
+
 def test_an_image_is_not_poured_into_a_terminal():
     ours, theirs = pty.openpty()
     ran = subprocess.run(

@@ -61,6 +61,14 @@ def test_clean_data_stays_clean(make, seed):
     assert not detect(make(np.random.default_rng(seed))).any()
 
 
+@pytest.mark.parametrize(
+    ("make", "option"), [(icon, "salt-pepper"), (dark_frame, "outliers"), (calibrated_counts, "outliers")]
+)
+def test_what_is_left_alone_for_want_of_evidence_says_what_to_try(cli, make, option):
+    np.save("a.npy", make(np.random.default_rng(2)))
+    assert f"try --noise {option}" in cli("restore", "a.npy").err
+
+
 def test_naming_the_noise_is_bolder():
     counts = calibrated_counts(np.random.default_rng(0))
     assert detect(counts, noise="salt-pepper")[counts == 0].all()

@@ -431,3 +431,12 @@ def test_a_damaged_file_is_restored_or_one_clear_error(cli, kind, changes):
     if ran.status:
         ran.one_error(1, "bad")
     assert sorted(path.name for path in Path().iterdir()) == ["bad"] + ["out.tif"] * (not ran.status)
+
+
+@pytest.mark.parametrize("suffix", ["fits", "fits.gz", "h5", "npy", "jp2", "avif", "tga"])
+@pytest.mark.parametrize("share", [0.002, 0.03, 0.3, 0.6])
+def test_a_truncated_data_file_is_one_clear_error(cli, suffix, share):
+    cli("add-noise", save("in.png", NOISY_FACE), "-d", 0, "-o", name := f"cut.{suffix}")
+    Path(name).write_bytes(Path(name).read_bytes()[: int(share * Path(name).stat().st_size)])
+    cli("restore", name, "-o", "out.tif", check=False).one_error(1, name)
+    assert not Path("out.tif").exists()

@@ -163,6 +163,7 @@ def test_what_would_be_lost_is_a_warning_and_in_place_a_refusal(cli, name, make,
 def test_an_uncompressed_tiff_changes_only_in_its_flagged_samples(cli):
     micro_manager("a.tif", compression=None)
     Path("a.tif").write_bytes(before := Path("a.tif").read_bytes() + b"index map")
+    assert "Micro-Manager finds the files" in cli("restore", "a.tif").err
     assert "warning" not in cli("restore", "a.tif", "--in-place").err
     assert Path("a.tif").read_bytes() == before.replace(NOISY.tobytes(), restore(NOISY).image.tobytes())
 

@@ -13,7 +13,7 @@ import numpy as np
 from denoise_cli.detection.auto.spikes import Levels, impulse_levels, moved_to_the_ends
 from denoise_cli.detection.salt_pepper import detector as salt_pepper
 from denoise_cli.detection.salt_pepper.evidence import stray_share
-from denoise_cli.detection.scene import Scene
+from denoise_cli.detection.scene import Ruling, Scene
 from denoise_cli.detection.settings import Detection
 from denoise_cli.image.findings import Findings
 from denoise_cli.image.levels import Range, infer_range
@@ -59,7 +59,7 @@ def _examine(scene: Scene, settings: Detection, *, may_judge: bool = True) -> tu
     ):
         return exact, found
 
-    from denoise_cli.detection.auto.ruling import Ruling, exact_is_not_all, rule
+    from denoise_cli.detection.auto.ruling import exact_is_not_all, rule
 
     if share and not exact_is_not_all(scene, scale, found.mask):
         return exact, found
@@ -73,14 +73,11 @@ def decide(scenes: Iterator[Scene], length: int, settings: Detection) -> Decisio
     """For a stack. Every frame may be tried for exact impulses; the network sees a spread of them."""
     votes, judged, every = Counter[Decision](), 0, -(-length // FRAMES_JUDGED)
     for number, scene in enumerate(scenes):
-        judged += number % every == 0
-        decision, _ = _examine(scene, settings, may_judge=number % every == 0)
+        may_judge = number < FRAMES_TO_AGREE or number % every == 0
+        decision, _ = _examine(scene, settings, may_judge=may_judge)
         votes[decision] += 1
-        if (
-            (decision.exact or decision.inexact)
-            and number % every == 0
-            and votes[decision] >= FRAMES_TO_AGREE
-        ):
+        judged += may_judge
+        if (decision.exact or decision.inexact) and may_judge and votes[decision] >= FRAMES_TO_AGREE:
             return decision
     inexact = votes[Decision(inexact=True)]
     if 2 * inexact >= max(judged, 1):
@@ -98,8 +95,7 @@ def find(scene: Scene, settings: Detection) -> Findings:
 
         del found
         return find_inexact(scene, settings)
-    if not decision.exact:
-        found = Findings(np.zeros(scene.image.shape, bool))
-    elif found is None or settings.only:
+    if decision.exact and (found is None or settings.only):
         found = _exact(scene, settings, decision.levels)
-    return found._replace(hint="random" * decision.unsure)
+    found = found or Findings(np.zeros(scene.image.shape, bool))
+    return found._replace(hint="random") if decision.unsure else found

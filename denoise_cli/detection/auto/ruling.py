@@ -1,11 +1,9 @@
 """From the network's opinions on patches to a ruling on the image. A clean picture must never pass."""
 
-from enum import Enum, auto
-
 import numpy as np
 
 from denoise_cli.detection.auto.judge import GRID, SIDE, Opinion, Place, opinion, places
-from denoise_cli.detection.scene import Scene
+from denoise_cli.detection.scene import Ruling, Scene
 from denoise_cli.image.levels import Range
 from denoise_cli.image.steps import palette_step, single_count
 from denoise_cli.runtime.arrays import Array
@@ -23,12 +21,6 @@ FAINT_SHARE, DENSE_SHARE = 0.0004, 0.01
 """Of plain impulses. Fewer than the first are left alone; in an instrument's data, fewer than the second."""
 UNEXPLAINED_SHARE = 0.1
 """Exact impulses are not the whole story if this share of the plain ones is outside their mask."""
-
-
-class Ruling(Enum):
-    CLEAN = auto()
-    UNSURE = auto()
-    NOISY = auto()
 
 
 def _throughout(seen: Opinion, least: float, least_plain: float) -> bool:

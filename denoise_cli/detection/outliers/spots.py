@@ -20,6 +20,8 @@ CONFINED, ABRUPT, TINTED = 0.12, 0.5, 0.5
 share of the corners that a star would, or a channel with under the third share of another."""
 SKIRT_DEVIATIONS, LEAST_SKIRT, SKIRT_RINGS = 2.5, 0.3, 3
 """A ring joins a defect if its mean is this many standard errors, and this many deviations, towards it."""
+AGREEING = 0.55
+"""The share of a ring that must lean that way. One large deviation is another defect, or the picture."""
 SKIRTED = 7
 """The skirt of a defect that is fewer standard deviations high is lost in the noise."""
 SWOLLEN = 1.1
@@ -118,8 +120,7 @@ def add_skirts(mask: Array, channels: list[Residuals]) -> None:
             lean, energy = (
                 np.bincount(labels, values, count) / sizes for values in (deviations, deviations**2)
             )
-            # One large deviation in a ring is another defect, or the picture.
-            agreeing = np.bincount(labels, deviations * sign[labels] > 0, count) > 0.7 * sizes
+            agreeing = np.bincount(labels, deviations * sign[labels] > 0, count) > AGREEING * sizes
             disturbed = agreeing & (sign * lean > np.maximum(SKIRT_DEVIATIONS / np.sqrt(sizes), LEAST_SKIRT))
             disturbed = disturbed & bool(ring) | is_blob & (energy > RINGING + SKIRT_DEVIATIONS / sizes) & (
                 ring < 3

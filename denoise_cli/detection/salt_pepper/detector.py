@@ -3,9 +3,9 @@
 import numpy as np
 
 from denoise_cli.detection.bands import flag_in_bands
-from denoise_cli.detection.salt_pepper.evidence import is_convincing
+from denoise_cli.detection.salt_pepper.evidence import weigh
 from denoise_cli.detection.salt_pepper.verdicts import flag_salt_pepper
-from denoise_cli.detection.scene import Scene
+from denoise_cli.detection.scene import Ruling, Scene
 from denoise_cli.detection.settings import Detection
 from denoise_cli.image.filters import adaptive_median
 from denoise_cli.image.findings import Findings
@@ -28,8 +28,10 @@ def find(scene: Scene, settings: Detection, *, cautiously: bool = False) -> Find
         mask = _changed_by_amf(scene, ends, settings.max_window)
     else:
         mask = flag_salt_pepper(image, ends, scale, settings.max_window, scene.jobs, scene.ignored)
-    if cautiously and mask.any() and (mask.all() or not is_convincing(image, mask, scale, scene.ignored)):
-        mask[:] = False
+    if cautiously and mask.any():
+        ruling = Ruling.CLEAN if mask.all() else weigh(image, mask, scale, scene.ignored)
+        if ruling is not Ruling.NOISY:
+            return Findings(np.zeros_like(mask), hint="salt-pepper" * (ruling is Ruling.UNSURE))
     if settings.only:
         mask &= image >= ends.high if settings.only == "salt" else image <= ends.low
     return Findings(mask, "salt-pepper", "salt and pepper")

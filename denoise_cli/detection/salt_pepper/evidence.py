@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from denoise_cli.detection.scene import Ruling
 from denoise_cli.image.levels import Range
 from denoise_cli.image.steps import palette_step, single_count
 from denoise_cli.runtime.arrays import Array
@@ -46,6 +47,8 @@ class Bar(NamedTuple):
 BARS = (Bar(1, 30, 0.7, 3), Bar(2, 3, 1.4, 1.5), Bar(3, 1, 1.4, 2), Bar(4, 2, 2.8, 1), Bar(8, 1, 5.6, 1))
 APART_BARS = {12: Bar(1, 1, 1.4, 1), 40: Bar(1, 1, 2, 1)}
 """For a picture whose own values stop this many grey levels short of the flagged ones."""
+DOUBT_HEIGHT = 1.5
+"""Witnesses this high that outnumber their rivals, yet clear no bar, are worth a word to the user."""
 DRAWN_BARS = (Bar(2, 60, 1.4, 3),)
 """A drawing may have any number of crisp dots, but few that are far from all else."""
 ALONE_BAR, DRAWN_ALONE_BAR = Bar(4, 1, 2.8, 1), Bar(4, 3, 2.8, 1)
@@ -162,31 +165,40 @@ def _distance_apart(image: Array, mask: Array, unknown: Array, scale: Range) -> 
     return float(max(flagged.max() - own.max(), own.min() - flagged.min())) if own.size else 0.0
 
 
-def is_convincing(image: Array, mask: Array, scale: Range, ignored: Array | None) -> bool:
+def weigh(image: Array, mask: Array, scale: Range, ignored: Array | None) -> Ruling:
     """`image` and `mask` are (height, width, channels). Some samples are flagged, and some are not."""
     unknown = mask if ignored is None else mask | ignored
     count = max(single_count(image[..., channel]) for channel in range(image.shape[2]))
     step = max(COUNTS_OF_SPREAD * count, palette_step(image)) * 255 / scale.span
     flagged, steps = _Standing(image, mask, unknown, scale, step), _steps(image, unknown, scale)
     is_drawn = bool(steps.size and (steps == 0).mean() > DRAWN_FLATNESS and steps.max() > 2 * LEAST_GAP)
-    if flagged.is_clumped() or _is_icon(image, unknown, scale, is_drawn):
-        return False
+    if _is_icon(image, unknown, scale, is_drawn):
+        return Ruling.UNSURE
+    if flagged.is_clumped():
+        return Ruling.CLEAN
     total = np.count_nonzero(mask)
     plain = total > PLAIN_DENSITY * mask.size and flagged.count(flagged.close, 2) > max(
         PLAIN_COUNT, PLAIN_SHARE * total
     )
     if plain and not is_drawn:
-        return True
+        return Ruling.NOISY
     if flagged.close.max() < BARS[0].height:
-        return False
+        return Ruling.CLEAN
     rivals = _rivals(image, unknown, scale, step, flagged.best_place)
     trials = [(flagged.close, rivals.close, bar) for bar in (DRAWN_BARS if is_drawn else BARS)]
     trials.append((flagged.alone, rivals.alone, DRAWN_ALONE_BAR if is_drawn else ALONE_BAR))
     apart = 0 if is_drawn else _distance_apart(image, mask, unknown, scale)
     trials += [(flagged.close, rivals.close, bar) for least, bar in APART_BARS.items() if apart > least]
-    return any(
+    if any(
         flagged.count(ours, bar.height) >= bar.fewest + bar.per_rival * rivals.count(theirs, bar.rival_height)
         for ours, theirs, bar in trials
+    ):
+        return Ruling.NOISY
+    witnesses = flagged.count(flagged.close, DOUBT_HEIGHT)
+    return (
+        Ruling.UNSURE
+        if witnesses > max(rivals.count(rivals.close, DOUBT_HEIGHT), PLAIN_SHARE * total)
+        else Ruling.CLEAN
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import tifffile
 from tifffile import PHOTOMETRIC
 
-from denoise_cli.errors import Notice
+from denoise_cli.errors import Kind, Notice
 from denoise_cli.files.codec import Destination
 from denoise_cli.files.frame import Frame, shrink
 from denoise_cli.files.palette import as_rgb, index_colours
@@ -17,14 +17,15 @@ from denoise_cli.runtime.arrays import Array
 
 CLASSIC_LIMIT = 2**32 - 2**28
 UNSPECIFIED, ALPHA = 0, 2
-MASK_PAGE = 4
+MASK_PAGE, MICRO_MANAGER = 4, 51123
+RENAMED = "Micro-Manager finds the files of its layout by name; -o FOLDER/ keeps their names"
 
 
 class TiffEncoder:
     def __init__(self, to: Destination) -> None:
         self._to = to
         self._writer: tifffile.TiffWriter | None = None
-        self._big, self._pages, self._is_ome = False, 0, False
+        self._big, self._pages, self._is_ome, self._found_by_name = False, 0, False, False
         self._directories: dict[int, dict[int, dict[int, Any]]] = {}
 
     def add(self, frame: Frame) -> None:
@@ -35,6 +36,7 @@ class TiffEncoder:
         )
         samples, settings = _stored_form(frame, dict(old.settings))
         if old.slot:
+            self._found_by_name |= any(tag[0] == MICRO_MANAGER for tag in old.tags)
             self._overwrite(old.slot, samples)
             return
         if self._writer is None:
@@ -73,11 +75,14 @@ class TiffEncoder:
             self._writer.close()
         if self._directories:
             tiff_tags.append_directories(self._to.file, self._directories)
-        if not self._is_ome or self._to.run.in_place:
-            return []
-        from denoise_cli.files.tiff.ome import relink
+        run, notices = self._to.run, []
+        if self._is_ome and not run.in_place:
+            from denoise_cli.files.tiff.ome import relink
 
-        return relink(self._to)
+            notices += relink(self._to)
+        if self._found_by_name and not run.in_place and self._to.path.name != run.source_name:
+            notices.append(Notice(Kind.OUTPUT, RENAMED))
+        return notices
 
 
 def _fresh_details(frame: Frame) -> TiffDetails:
