@@ -69,6 +69,12 @@ def test_what_is_left_alone_for_want_of_evidence_says_what_to_try(cli, make, opt
     assert f"try --noise {option}" in cli("restore", "a.npy").err
 
 
+def test_thick_noise_on_a_small_drawing_is_found():
+    clean = np.uint8(np.where(np.tri(32), 60, 190))
+    noisy = add_noise(clean, 0.2, seed=0)
+    np.testing.assert_array_equal(detect(noisy), noisy != clean)
+
+
 def test_naming_the_noise_is_bolder():
     counts = calibrated_counts(np.random.default_rng(0))
     assert detect(counts, noise="salt-pepper")[counts == 0].all()

@@ -26,7 +26,9 @@ LEAST_GAP = 22.0
 """In grey levels. A sample closer than this to a neighbour does not stand out at all."""
 PLAIN_SHARE, PLAIN_COUNT, PLAIN_DENSITY = 0.3, 1000, 0.02
 """Past these, witnesses are too many for any rivals to matter, and none are sought."""
-FEWEST_PIXELS, ICON_PIXELS = 36, 64 * 64
+FEWEST_PIXELS, ICON_PIXELS = 36, 48 * 48
+FEWEST_OF_EACH = 12
+"""Witnesses of either polarity that show noise even in an icon."""
 DRAWN_FLATNESS = 0.6
 """A picture with hard edges is a drawing if this share of its neighbours are exactly equal."""
 STRAY_WIDTH, STRAY_DISTANCE = 32, 90
@@ -71,7 +73,7 @@ class _Standing:
         self._known = self._inside & ~unknown[at]
         own = scale.to_grey(image[rows, columns, channels])
         self._offsets = scale.to_grey(image[at]) - own[:, None]
-        self._least_spread = max(LEAST_SPREAD, step)
+        self._bright, self._least_spread = own > 127.5, max(LEAST_SPREAD, step)
 
     @cached_property
     def close(self) -> Array:
@@ -100,6 +102,11 @@ class _Standing:
 
     def count(self, heights: Array, least: float) -> float:
         return self.weight * int(np.count_nonzero(heights >= least))
+
+    def of_each_polarity(self) -> float:
+        """The witnesses of the rarer one, among those whose surroundings are neither black nor white."""
+        among_greys = np.abs(self._offsets * self._known).max(axis=1) < 255
+        return min(self.count(self.close * among_greys * (self._bright == side), 2) for side in (True, False))
 
     def is_clumped(self) -> bool:
         like, inside = ((self._offsets == 0) & self._inside)[self.close >= 1], self._inside[self.close >= 1]
@@ -172,9 +179,10 @@ def weigh(image: Array, mask: Array, scale: Range, ignored: Array | None) -> Rul
     step = max(COUNTS_OF_SPREAD * count, palette_step(image)) * 255 / scale.span
     flagged, steps = _Standing(image, mask, unknown, scale, step), _steps(image, unknown, scale)
     is_drawn = bool(steps.size and (steps == 0).mean() > DRAWN_FLATNESS and steps.max() > 2 * LEAST_GAP)
+    clumped = flagged.is_clumped()
     if _is_icon(image, unknown, scale, is_drawn):
-        return Ruling.UNSURE
-    if flagged.is_clumped():
+        return Ruling.NOISY if flagged.of_each_polarity() >= FEWEST_OF_EACH and not clumped else Ruling.UNSURE
+    if clumped:
         return Ruling.CLEAN
     total = np.count_nonzero(mask)
     plain = total > PLAIN_DENSITY * mask.size and flagged.count(flagged.close, 2) > max(
@@ -203,8 +211,7 @@ def weigh(image: Array, mask: Array, scale: Range, ignored: Array | None) -> Rul
 
 
 def stray_share(image: Array, mask: Array, scale: Range) -> float:
-    """For each flagged sample, how many unflagged ones nearby look like impulses that fell short of the
-    end."""
+    """For each flagged sample, how many unflagged ones nearby look like impulses that fell short."""
     (rows, columns, channels), _ = _some(mask, EXAMINED // 2)
     y, x = (
         (rows[:, None] + _DOWN).clip(0, len(image) - 1),

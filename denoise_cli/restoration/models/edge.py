@@ -90,7 +90,9 @@ class EdgeModel:
 
     def __init__(self, problem: Problem) -> None:
         _, mask, self.covariance, density, *_ = problem
-        self._is_anchored = problem.trust is not None
+        self._is_anchored = problem.trust is not None and 2 * np.count_nonzero(
+            problem.trust
+        ) > np.count_nonzero(mask)
         self._seamless = seamless = problem.seamless
         # The patches of an atlas are sparse, whatever the rest of the image is.
         self.density = density if seamless is None else 0
