@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import pixel_shuffle, relu
 
-from denoise_cli.detection.learned.features import FEATURES
+from denoise_cli.detection.learned.features import feature_count
 from denoise_cli.detection.learned.network import GUESS_SCALE, NUDGE_SCALE
 
 FULL, HALF, QUARTER, HEAD = 32, 48, 80, 16
@@ -27,7 +27,7 @@ class Network(nn.Module):
     def __init__(self, channels: int) -> None:
         super().__init__()
         self.channels = channels
-        squares = {"stem": (FEATURES * channels, FULL), "enter": (FULL, FULL), "leave": (FULL, FULL)}
+        squares = {"stem": (feature_count(channels), FULL), "enter": (FULL, FULL), "leave": (FULL, FULL)}
         for block, width in (("encode", HALF), ("middle1", QUARTER), ("middle2", QUARTER), ("decode", HALF)):
             squares |= {f"{block}_a": (width, width), f"{block}_b": (width, width)}
         self.layers = nn.ModuleDict(

@@ -93,6 +93,11 @@ def stretched(pixels: Array, random: Generator) -> Array:
     return octets((pixels - random.uniform(60, 190)) * random.uniform(1.1, 2.5) + 128)
 
 
+def vivid(pixels: Array, random: Generator) -> Array:
+    grey = pixels.mean(axis=2, keepdims=True)
+    return octets(grey + (pixels - grey) * random.uniform(1.2, 2.5))
+
+
 def toned(pixels: Array, random: Generator) -> Array:
     gains = random.uniform(0.3, 1.1) * random.uniform(0.7, 1.2, pixels.shape[2])
     return octets(255 * (pixels / 255) ** random.uniform(0.6, 1.7) * gains + random.choice([0, 16]))
@@ -100,6 +105,7 @@ def toned(pixels: Array, random: Generator) -> Array:
 
 LOOKS: dict[Callable[[Array, Generator], Array], tuple[float, float]] = {
     stretched: (0.08, 0.15),
+    vivid: (0.15, 0.15),
     toned: (0.12, 0.12),
     grainy: (0.04, 0.25),
     sharpened: (0.04, 0.35),

@@ -16,7 +16,7 @@ from training.model import Network, Outputs
 from training.muon import muon_step
 from training.pictures import Pictures
 
-CHANNELS, STEPS = {"grey": 1, "colour": 3}, {"grey": 26_000, "colour": 23_000}
+CHANNELS, STEPS = {"grey": 1, "colour": 3}, {"grey": 26_000, "colour": 32_000}
 SIDE, BATCH = 48, 16
 MUON_RATE, ADAM_RATE = 0.006, 0.002
 WARM_UP, COOLING_SHARE = 100, 0.85

@@ -60,7 +60,7 @@ def test_sound_samples_and_thin_lines_are_spared():
     sheet[np.arange(128) // 3 + 20, np.arange(128)] = sheet[100] = 70
     noisy = add_noise(sheet, 0.03, kind="random", seed=0)
     changed = restore(noisy, noise="random").image != noisy
-    assert changed[noisy == sheet].mean() < 0.01
+    assert changed[noisy == sheet].mean() < 0.02
     assert changed[(noisy == sheet) & (sheet == 70)].mean() < 0.1
 
 

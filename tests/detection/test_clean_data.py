@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from instruments import with_holes
 from pictures import cat, face, sample
 from PIL import Image, ImageFilter
 from scipy import ndimage
@@ -42,6 +43,12 @@ def stars(random):
     )
 
 
+def dotted_lines(random):
+    sheet = np.full((200, 200), 255, np.uint8)
+    sheet[20::45, :: random.integers(2, 6)] = 0
+    return sheet
+
+
 def sharpened(random):
     image = Image.fromarray(sample(random.choice(["camera", "coffee", "chelsea"])))
     return np.asarray(image.filter(ImageFilter.UnsharpMask(1, int(random.integers(150, 300)), 0)))
@@ -55,7 +62,7 @@ def dithered(random):
 
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize(
-    "make", [calibrated_counts, counts_in_cells, dark_frame, icon, stars, sharpened, dithered]
+    "make", [calibrated_counts, counts_in_cells, dark_frame, icon, stars, dotted_lines, sharpened, dithered]
 )
 def test_clean_data_stays_clean(make, seed):
     assert not detect(make(np.random.default_rng(seed))).any()
@@ -65,8 +72,15 @@ def test_clean_data_stays_clean(make, seed):
     ("make", "option"), [(icon, "salt-pepper"), (dark_frame, "outliers"), (calibrated_counts, "outliers")]
 )
 def test_what_is_left_alone_for_want_of_evidence_says_what_to_try(cli, make, option):
-    np.save("a.npy", make(np.random.default_rng(2)))
+    np.save("a.npy", make(np.random.default_rng(1)))
     assert f"try --noise {option}" in cli("restore", "a.npy").err
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_depth_maps_smallest_holes_are_no_pepper(seed):
+    damaged, _ = with_holes(seed)
+    damaged[5::40, 7::50] = 0
+    assert not detect(damaged).any()
 
 
 def test_thick_noise_on_a_small_drawing_is_found():

@@ -43,7 +43,7 @@ def test_any_density_and_polarity_needs_no_option(density, salt_ratio):
 
 def test_salt_alone_is_found_in_the_type_of_a_page():
     noisy = add_noise(page(), 0.1, salt_ratio=1, seed=0)
-    assert psnr(page(), restore(noisy, noise="salt-pepper").image) > psnr(page(), noisy) + 2
+    assert psnr(page(), restore(noisy).image) > psnr(page(), noisy) + 2
 
 
 def test_dense_pepper_on_a_page_is_not_taken_for_local_damage():

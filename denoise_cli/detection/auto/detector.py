@@ -11,17 +11,16 @@ from typing import NamedTuple
 import numpy as np
 
 from denoise_cli.detection.auto.spikes import Levels, impulse_levels, moved_to_the_ends
+from denoise_cli.detection.auto.strays import has_strays
 from denoise_cli.detection.salt_pepper import detector as salt_pepper
-from denoise_cli.detection.salt_pepper.evidence import stray_share
 from denoise_cli.detection.scene import Ruling, Scene
 from denoise_cli.detection.settings import Detection
 from denoise_cli.image.findings import Findings
 from denoise_cli.image.levels import Range, infer_range
 
-STRAYS = 0.02
-"""Near-impulses for each flagged sample, past which the network is asked whether the impulses are exact."""
 BEYOND_THE_NETWORK = 0.62
 """The density past which it has had no training."""
+FEWEST_AT_LEVELS, MOST_AT_LEVELS = 30, 0.5
 FRAMES_JUDGED, FRAMES_TO_AGREE = 8, 3
 
 
@@ -39,6 +38,10 @@ def _exact(scene: Scene, settings: Detection, levels: Levels | None) -> Findings
     found = salt_pepper.find(
         scene._replace(image=moved_to_the_ends(scene.image, levels)), settings, cautiously=True
     )
+    at_levels = sum(np.count_nonzero(scene.image == level) for level in levels if 0 < level < 255)
+    # A level within the picture's range is also where a drawing's ink lies, so it takes more to convince.
+    if np.count_nonzero(found.mask) < max(FEWEST_AT_LEVELS, MOST_AT_LEVELS * at_levels):
+        return Findings(np.zeros_like(found.mask))
     return found._replace(description=f"{found.description} at {levels[0]} and {levels[1]}")
 
 
@@ -55,7 +58,7 @@ def _examine(scene: Scene, settings: Detection, *, may_judge: bool = True) -> tu
     if (
         not may_judge
         or share > BEYOND_THE_NETWORK
-        or (share and stray_share(scene.image, found.mask, scale) < STRAYS)
+        or (share and not has_strays(scene.image, found.mask, scale))
     ):
         return exact, found
 

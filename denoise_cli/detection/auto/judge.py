@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from denoise_cli.detection.learned.detector import channel_sets
+from denoise_cli.detection.learned.detector import PLAIN_LOGIT, PLAIN_MOVE, channel_sets
 from denoise_cli.detection.learned.network import read
 from denoise_cli.detection.scene import Scene, working_planes
 from denoise_cli.image.levels import Range
@@ -14,8 +14,7 @@ SIDE = 48
 """Of a patch, as in training."""
 GRID = 8
 """Patches keep to JPEG's grid."""
-PLAIN_LOGIT, PLAIN_MOVE = 2.2, 40
-"""A sample is plainly an impulse from this logit, which is 90%, and this many grey levels."""
+PAGE_SHARE = 0.1
 
 Place = tuple[int, int]
 
@@ -54,5 +53,9 @@ def opinion(scene: Scene, scale: Range, corners: list[Place], explained: Array |
     reading, within = read(patches), (1, 2, 3)
     plain = unexplained = (reading.damage > PLAIN_LOGIT) & (np.abs(reading.estimate - patches) > PLAIN_MOVE)
     if explained is not None:
-        unexplained = plain & ~np.stack([explained[window].transpose(2, 0, 1) for window in windows])
+        spared = ~np.stack([explained[window].transpose(2, 0, 1) for window in windows])
+        released = spared & ((patches == 0) | (patches == 255))
+        # On a page the exact detector knows best which black is type. Elsewhere what it releases may be a
+        # blob.
+        unexplained = plain & spared & ~(released & (released.mean() > PAGE_SHARE))
     return Opinion(reading.verdict.mean(axis=(1, 2)), plain.mean(within), unexplained.mean(within))

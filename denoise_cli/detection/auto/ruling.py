@@ -15,9 +15,10 @@ LIKELY, SURE, CERTAIN = 1.0, 4.5, 7.0
 """Verdicts. Foliage, glitter and sharpening reach the first in places, and hardly ever the last."""
 MOST = 0.75
 """Noise is spread evenly: this share of the patches must agree for it to be found throughout."""
-FEWEST_PATCHES, FEWEST_CERTAIN, SCATTERED_SHARE = 4, 3, 0.12
-"""Fewer patches than the first must all be sure. Rare specks must make this many, and this share, certain."""
-FAINT_SHARE, DENSE_SHARE = 0.0004, 0.01
+FEWEST_PATCHES, FEWEST_CERTAIN, SCATTERED_SHARE = 4, 2, 0.15
+"""Fewer patches than the first must all be sure. Rare specks must make this many certain, and this share
+sure."""
+FAINT_SHARE, DENSE_SHARE = 0.0002, 0.01
 """Of plain impulses. Fewer than the first are left alone; in an instrument's data, fewer than the second."""
 UNEXPLAINED_SHARE = 0.1
 """Exact impulses are not the whole story if this share of the plain ones is outside their mask."""
@@ -57,11 +58,9 @@ def rule(scene: Scene, scale: Range) -> Ruling:
         return Ruling.NOISY
     if wary:
         return Ruling.CLEAN
-    certain = np.count_nonzero(seen.verdict > CERTAIN)
-    if (
-        certain >= max(FEWEST_CERTAIN, SCATTERED_SHARE * seen.verdict.size)
-        and seen.plain.mean() > FAINT_SHARE
-    ):
+    certain, sure = np.count_nonzero(seen.verdict > CERTAIN), (seen.verdict > SURE).mean()
+    scattered = sure >= SCATTERED_SHARE and (seen.plain > 0).mean() > 0.5 and seen.plain.mean() > FAINT_SHARE
+    if scattered and certain >= FEWEST_CERTAIN:
         return Ruling.NOISY
     verdicts = seen.verdict.reshape(len(corners), -1).max(axis=1)
     for place in np.argsort(-verdicts, kind="stable")[:SECOND_LOOKS]:
@@ -69,10 +68,11 @@ def rule(scene: Scene, scale: Range) -> Ruling:
             near = opinion(scene, scale, beside)
             if ((near.verdict > CERTAIN) & (near.plain > DENSE_SHARE / 2)).sum() >= 2:
                 return Ruling.NOISY
-    return Ruling.UNSURE if (seen.verdict > SURE).mean() > SCATTERED_SHARE else Ruling.CLEAN
+    return Ruling.UNSURE if sure >= SCATTERED_SHARE else Ruling.CLEAN
 
 
 def exact_is_not_all(scene: Scene, scale: Range, mask: Array) -> bool:
     """Whether the samples at the ends are only the tips of smeared impulses, or one kind among others."""
-    seen = opinion(scene, scale, places(scene.image.shape, FIRST_LOOK), mask)
+    look = FIRST_LOOK if np.count_nonzero(mask) > DENSE_SHARE * mask.size else FULL_LOOK
+    seen = opinion(scene, scale, places(scene.image.shape, look), mask)
     return bool(seen.unexplained.sum() > UNEXPLAINED_SHARE * seen.plain.sum() and seen.verdict.max() > SURE)

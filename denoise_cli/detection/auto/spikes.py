@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from denoise_cli.image.steps import palette_step
 from denoise_cli.runtime.arrays import Array
 
 SAMPLED = 1 << 18
@@ -31,7 +32,7 @@ def _is_scattered(rows: Array, level: int) -> bool:
 def impulse_levels(image: Array) -> Levels | None:
     """For 8 bits: the dark and the bright spike, if either is off the end. Wider data has
     `impulse_values`."""
-    if image.dtype != np.uint8 or image.shape[1] < 16:
+    if image.dtype != np.uint8 or image.shape[1] < 16 or palette_step(image):
         return None
     rows = _rows(image)
     counts = np.bincount(rows.ravel(), minlength=256)
@@ -41,7 +42,8 @@ def impulse_levels(image: Array) -> Levels | None:
     found = []
     for half, end in ((range(128), 0), (range(128, 256), 255)):
         spikes = sorted(
-            (level for level in half if surplus[level] > 0), key=lambda level: (level != end, -surplus[level])
+            (level for level in half if surplus[level] > 0 and counts[level] >= counts[end]),
+            key=lambda level: (level != end, -surplus[level]),
         )
         found.append(next((level for level in spikes[:4] if _is_scattered(rows, level)), end))
     return None if found == [0, 255] else (found[0], found[1])

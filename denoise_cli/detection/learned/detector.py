@@ -22,25 +22,33 @@ grid."""
 class Tuning(NamedTuple):
     """The fitted constants."""
 
-    least_chance: float = 0.15
+    least_chance: float = 0.13
     """Of being damaged, for a sample to be flagged. Lower repairs fainter hits, and touches more sound
     ones."""
-    least_move: float = 1.5
+    least_move: float = 1.0
     """Among smeared impulses, an estimate this many grey levels off is flagged too. Lower takes in more
     ringing."""
-    least_trust: float = 0.03
+    mid_tone_discount: float = 4.0
+    """Taken off the logit of a tone that the impulses are seen to spare. More is surer of that."""
+    least_trust: float = 0.01
     """In the estimate of a sample that is surely lost. More averages two guesses; less leaves it to the
     model."""
+    sample_trust: float = 0.04
+    """In a sample at even odds of being a sharp impulse. More keeps what might be picture."""
     doubt_trust: float = 0.5
-    """The further trust at even odds of damage. More keeps what might be picture."""
-    doubt_power: float = 1.0
-    """How quickly that trust falls as the odds rise."""
-    smear_trust: float = 1.0
+    """The same for its estimate, among smeared impulses."""
+    doubt_power: float = 1.8
+    """How quickly both fall as the odds rise."""
+    smear_trust: float = 0.25
     """The further trust among smeared impulses, where the model has no sound neighbours to go by."""
 
 
 TUNING = Tuning()
 MOST_TRUST = 100
+PLAIN_LOGIT, PLAIN_MOVE = 2.2, 40
+"""A sample is plainly an impulse from this logit, which is 90%, and this many grey levels."""
+FEWEST_PLAIN, STRAY_SHARE, NEAR_THE_ENDS, TONE_RAMP = 100, 0.02, 90, 12
+"""Of this many, all but this share lie this far from mid-grey; this much nearer to it, none are expected."""
 
 
 def channel_sets(channels: int) -> list[slice]:
@@ -48,12 +56,30 @@ def channel_sets(channels: int) -> list[slice]:
     return [slice(0, 3)] if channels == 3 else [slice(channel, channel + 1) for channel in range(channels)]
 
 
-def flags_and_trust(planes: Array, reading: Reading) -> tuple[Array, Array]:
+def _spared_tones(planes: Array, damage: Array, estimate: Array) -> Array | float:
+    """1 at the mid-tones if the plain impulses all lie near black and white. A whole tile shows that better
+    than the network's own small view can."""
+    from_middle = np.abs(planes - 127.5)
+    plain = from_middle[(damage > PLAIN_LOGIT) & (np.abs(estimate - planes) > PLAIN_MOVE)]
+    if plain.size < FEWEST_PLAIN or (reach := np.quantile(plain, STRAY_SHARE)) < NEAR_THE_ENDS:
+        return 0.0
+    return np.asarray(((reach - from_middle) / TONE_RAMP).clip(0, 1), np.float32)
+
+
+def soft_findings(planes: Array, reading: Reading) -> tuple[Array, Array, Array]:
+    """The mask, the targets and the trust in them.
+
+    A sharp impulse says nothing, and a sound sample is exact, so the sample itself is held to by the odds
+    that it is sound. The estimate is held to where impulses are smeared. The target is the mean of the two.
+    """
     [damage], [estimate], [smear] = reading.damage, reading.estimate, sigmoid(reading.smear)
+    damage = damage - TUNING.mid_tone_discount * (1 - smear) * _spared_tones(planes, damage, estimate)
     mask = damage > np.log(TUNING.least_chance / (1 - TUNING.least_chance))
     mask |= np.abs(estimate - planes) * smear > TUNING.least_move
     doubt = np.exp(np.minimum(-TUNING.doubt_power * damage, np.log(np.float32(MOST_TRUST))))
-    return mask, TUNING.least_trust + TUNING.doubt_trust * doubt + TUNING.smear_trust * smear**2
+    in_sample = TUNING.sample_trust * doubt * (1 - smear)
+    trust = in_sample + TUNING.least_trust + smear * (TUNING.doubt_trust * doubt + TUNING.smear_trust * smear)
+    return mask, estimate + (planes - estimate) * (in_sample / trust), trust
 
 
 def find(scene: Scene, settings: Detection) -> Findings:
@@ -66,9 +92,9 @@ def find(scene: Scene, settings: Detection) -> Findings:
         part, channels = job
         planes = working_planes(image[*part.seen, channels], scale).clip(0, 255)
         reading = read(planes[None])
-        flagged, trust = flags_and_trust(planes, reading)
+        flagged, target, trust = soft_findings(planes, reading)
         flagged = of_polarity(flagged, planes - reading.estimate[0], settings.only)
-        target = scale.to_units(np.where(flagged, reading.estimate[0], planes))
+        target = scale.to_units(np.where(flagged, target, planes))
         for whole, found in ((mask, flagged), (anchor.target, target), (anchor.trust, trust * flagged)):
             for plane, values in zip(whole[*part.core, channels].transpose(2, 0, 1), found, strict=True):
                 plane[:] = values[part.inner]

@@ -8,7 +8,8 @@ from denoise_cli.image.filters import local_mean, ranked
 from denoise_cli.runtime.arrays import Array
 
 FEATURES = 8
-"""For each channel."""
+"""For each channel and, in colour, for the brightness too: JPEG keeps impulses sharp only there."""
+LUMA = (0.299, 0.587, 0.114)
 SQUARE = np.ones((3, 3), bool)
 END_WIDTH = 12
 """How far from black or white, in grey levels, a sample still looks like a smeared impulse."""
@@ -16,17 +17,26 @@ END_WIDTH = 12
 
 class Inputs(NamedTuple):
     features: Array
-    """(height, width, FEATURES * channels), each of about unit size."""
+    """(height, width, feature_count(channels)), each of about unit size."""
     guesses: Array
     """(3, channels, height, width): the sample, its median, and the mean of the mid-tones around it."""
+
+
+def feature_count(channels: int) -> int:
+    return FEATURES * (channels + (channels > 1))
 
 
 def network_inputs(planes: Array) -> Inputs:
     """`planes` is float32 (channels, height, width), from 0 to 255."""
     channels, height, width = planes.shape
-    features = np.empty((channels, FEATURES, height, width), np.float32)
+    sources = (
+        [*planes, LUMA[0] * planes[0] + LUMA[1] * planes[1] + LUMA[2] * planes[2]]
+        if channels > 1
+        else [*planes]
+    )
+    features = np.empty((len(sources), FEATURES, height, width), np.float32)
     guesses = np.empty((3, *planes.shape), np.float32)
-    for channel, (plane, out) in enumerate(zip(planes, features, strict=True)):
+    for channel, (plane, out) in enumerate(zip(sources, features, strict=True)):
         from_middle = plane - 127.5
         to_end = 127.5 - np.abs(from_middle)
         near_end = 1 / (1 + (to_end / END_WIDTH) ** 2)
@@ -38,5 +48,6 @@ def network_inputs(planes: Array) -> Inputs:
         out[0], out[1], out[2] = from_middle / 64, residual / 32, size / 32
         out[3], out[4] = 2 * residual / (size + 8), (mid_tones - median) / 16
         out[5], out[6], out[7] = 2 * near_end, to_end < 0.5, 2 * size / (size + 3) - 1
-        guesses[:, channel] = plane, median, mid_tones
+        if channel < channels:
+            guesses[:, channel] = plane, median, mid_tones
     return Inputs(features.reshape(-1, height, width).transpose(1, 2, 0), guesses)

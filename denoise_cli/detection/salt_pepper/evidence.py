@@ -12,7 +12,7 @@ import numpy as np
 from denoise_cli.detection.scene import Ruling
 from denoise_cli.image.levels import Range
 from denoise_cli.image.steps import palette_step, single_count
-from denoise_cli.runtime.arrays import Array
+from denoise_cli.runtime.arrays import Array, middle
 
 EXAMINED = 300
 """The most samples of one kind that are looked at; the rest are taken to be like them."""
@@ -31,10 +31,8 @@ FEWEST_OF_EACH = 12
 """Witnesses of either polarity that show noise even in an icon."""
 DRAWN_FLATNESS = 0.6
 """A picture with hard edges is a drawing if this share of its neighbours are exactly equal."""
-STRAY_WIDTH, STRAY_DISTANCE = 32, 90
-"""A stray is this near to an end of the range, and this far from its surroundings."""
 CLUMPING = 1.5
-"""Noise has like neighbours by chance alone. This many times more make it lines, or blobs."""
+"""Noise has like neighbours by chance alone. This many times more make it blobs, or solid or dotted lines."""
 
 
 class Bar(NamedTuple):
@@ -49,6 +47,8 @@ class Bar(NamedTuple):
 BARS = (Bar(1, 30, 0.7, 3), Bar(2, 3, 1.4, 1.5), Bar(3, 1, 1.4, 2), Bar(4, 2, 2.8, 1), Bar(8, 1, 5.6, 1))
 APART_BARS = {12: Bar(1, 1, 1.4, 1), 40: Bar(1, 1, 2, 1)}
 """For a picture whose own values stop this many grey levels short of the flagged ones."""
+HOLES = 10
+STRONG_INK, FEWEST_PIERCED, PIERCED_FOR_EACH_PALE = 160, 30, 1.5
 DOUBT_HEIGHT = 1.5
 """Witnesses this high that outnumber their rivals, yet clear no bar, are worth a word to the user."""
 DRAWN_BARS = (Bar(2, 60, 1.4, 3),)
@@ -65,7 +65,7 @@ class _Standing:
     """How a selection of samples stands out from their surroundings, in grey levels."""
 
     def __init__(self, image: Array, where: Array, unknown: Array, scale: Range, step: float) -> None:
-        (rows, columns, channels), self.weight = _some(where)
+        (rows, columns, channels), self.weight = some_of(where)
         self._places = rows, columns
         y, x = rows[:, None] + _DOWN, columns[:, None] + _ACROSS
         at = y.clip(0, len(image) - 1), x.clip(0, image.shape[1] - 1), channels[:, None]
@@ -110,11 +110,14 @@ class _Standing:
 
     def is_clumped(self) -> bool:
         like, inside = ((self._offsets == 0) & self._inside)[self.close >= 1], self._inside[self.close >= 1]
-        by_chance = inside[:, :ADJACENT].sum() * like[:, ADJACENT:].sum() / max(inside[:, ADJACENT:].sum(), 1)
-        return bool(like[:, :ADJACENT].sum() > CLUMPING * by_chance + 3 * np.sqrt(by_chance) + 4)
+        for group in (np.arange(_DOWN.size) < ADJACENT, _DOWN * _ACROSS == 0):
+            by_chance = inside[:, group].sum() * like[:, ~group].sum() / max(inside[:, ~group].sum(), 1)
+            if like[:, group].sum() > CLUMPING * by_chance + 3 * np.sqrt(by_chance) + 4:
+                return True
+        return False
 
 
-def _some(where: Array, most: int = EXAMINED) -> tuple[list[Array], float]:
+def some_of(where: Array, most: int = EXAMINED) -> tuple[list[Array], float]:
     """An even selection of the true places, and how many there are for each one chosen."""
     total = int(np.count_nonzero(where))
     step = max(min(total // (4 * most), len(where) // 16), 1)
@@ -172,6 +175,34 @@ def _distance_apart(image: Array, mask: Array, unknown: Array, scale: Range) -> 
     return float(max(flagged.max() - own.max(), own.min() - flagged.min())) if own.size else 0.0
 
 
+def _are_small_holes(image: Array, mask: Array, total: int) -> bool:
+    """In a map of readings, lone zeros among far more in solid patches are just the smallest of its holes."""
+    return (
+        image.dtype.itemsize > 1
+        and not image[mask].any()
+        and int(np.count_nonzero(image == 0)) > HOLES * total
+    )
+
+
+def _pierce_smooth_strokes(image: Array, mask: Array, scale: Range) -> bool:
+    """Specks of the paper's colour show only inside type. Smoothed type has narrow gaps too, but grey
+    ones."""
+    grey, flagged = scale.to_grey(middle(image, RIVAL_SEARCH_SIDE)), middle(mask, RIVAL_SEARCH_SIDE)
+    ink = grey if np.median(grey[::4]) < 127.5 else 255 - grey
+    between = np.zeros(ink.shape, bool)
+    for strong, inside in (
+        (ink > STRONG_INK, between),
+        ((ink > STRONG_INK).swapaxes(0, 1), between.swapaxes(0, 1)),
+    ):
+        inside[1:-1] |= strong[2:] & strong[:-2]
+    blank, pale = (
+        np.count_nonzero(between & flagged & (ink <= 0)),
+        np.count_nonzero(between & (ink > 0) & (ink < 128)),
+    )
+    is_smoothed = np.count_nonzero((ink > 0) & (ink < 128)) > 0.3 * np.count_nonzero(ink > 0)
+    return bool(is_smoothed and blank > FEWEST_PIERCED + PIERCED_FOR_EACH_PALE * pale)
+
+
 def weigh(image: Array, mask: Array, scale: Range, ignored: Array | None) -> Ruling:
     """`image` and `mask` are (height, width, channels). Some samples are flagged, and some are not."""
     unknown = mask if ignored is None else mask | ignored
@@ -184,7 +215,11 @@ def weigh(image: Array, mask: Array, scale: Range, ignored: Array | None) -> Rul
         return Ruling.NOISY if flagged.of_each_polarity() >= FEWEST_OF_EACH and not clumped else Ruling.UNSURE
     if clumped:
         return Ruling.CLEAN
-    total = np.count_nonzero(mask)
+    total = int(np.count_nonzero(mask))
+    if _are_small_holes(image, mask, total):
+        return Ruling.CLEAN
+    if is_drawn and _pierce_smooth_strokes(image, mask, scale):
+        return Ruling.NOISY
     plain = total > PLAIN_DENSITY * mask.size and flagged.count(flagged.close, 2) > max(
         PLAIN_COUNT, PLAIN_SHARE * total
     )
@@ -208,17 +243,3 @@ def weigh(image: Array, mask: Array, scale: Range, ignored: Array | None) -> Rul
         if witnesses > max(rivals.count(rivals.close, DOUBT_HEIGHT), PLAIN_SHARE * total)
         else Ruling.CLEAN
     )
-
-
-def stray_share(image: Array, mask: Array, scale: Range) -> float:
-    """For each flagged sample, how many unflagged ones nearby look like impulses that fell short."""
-    (rows, columns, channels), _ = _some(mask, EXAMINED // 2)
-    y, x = (
-        (rows[:, None] + _DOWN).clip(0, len(image) - 1),
-        (columns[:, None] + _ACROSS).clip(0, image.shape[1] - 1),
-    )
-    grey, flagged = scale.to_grey(image[y, x, channels[:, None]]), mask[y, x, channels[:, None]]
-    level = np.mean(grey, axis=1, keepdims=True, where=~flagged | flagged.all(axis=1, keepdims=True))
-    near_end = np.abs(grey - 127.5) > 127.5 - STRAY_WIDTH
-    strays = ~flagged & near_end & (np.abs(grey - level) > STRAY_DISTANCE)
-    return np.count_nonzero(strays) / (np.count_nonzero(flagged) + rows.size)

@@ -16,7 +16,7 @@ from denoise_cli.runtime.arrays import Array
 
 PILOT_STAGE, EDGE_STAGE = 0, 1
 PILOT_TOL = 0.1
-ANCHORED_TOLERANCES: tuple[float, ...] = (0.1,)
+ANCHORED_TOLERANCES: tuple[float, ...] = (0.1, 0.05)
 """Targets are a good enough start to fit the weights to at once."""
 GUESSED_TRUST = 0.25
 """The weight of a restored sample, against a known one, in the fit. More lets a first guess confirm
