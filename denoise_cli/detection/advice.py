@@ -16,7 +16,7 @@ from denoise_cli.image.levels import infer_range
 from denoise_cli.image.steps import single_count
 from denoise_cli.runtime.arrays import Array, middle
 
-CROP, SMALLEST = 384, 16
+CROP, SMALLEST, SMALLEST_FRAME = 384, 16, 64
 STARK = Detection((), threshold=10)
 FEWEST_HOT, ALONE_SHARE = 5, 0.4
 """Hot pixels are at least this many, and this share of all that stands out. Glints have company."""
@@ -65,7 +65,11 @@ def _bad_lines(image: Array) -> str | None:
 
 
 def _tracks(image: Array) -> str | None:
-    mask = cosmic.find(Scene(middle(image, CROP)[..., :1], jobs=1), STARK).mask[..., 0]
+    crop = middle(image, CROP)[..., :1]
+    # Without sensor noise, thin strokes are a drawing's.
+    if (crop[1:] == crop[:-1]).mean() > 0.5:
+        return None
+    mask = cosmic.find(Scene(crop, jobs=1), STARK).mask[..., 0]
     labels = label(places := np.flatnonzero(mask), mask.shape)
     lengths = widths(places, labels, int(labels.max(initial=-1)) + 1, mask.shape)
     thin = (lengths >= SHORTEST_TRACK) & (np.bincount(labels) < 5 * lengths)
@@ -108,5 +112,9 @@ def advice_for(scene: Scene, hint: str) -> str | None:
     image = with_stand_ins(scene.image, scene.ignored)
     looks: list[Callable[[Array], str | None]] = [_nothing_left, _counts]
     # In eight bits, lines, streaks and black patches are mostly the picture's own.
-    looks += [_bad_lines, _holes, _tracks] if image.dtype.itemsize > 1 else []
+    looks += (
+        [_bad_lines, _holes, _tracks]
+        if image.dtype.itemsize > 1 and min(image.shape[:2]) >= SMALLEST_FRAME
+        else []
+    )
     return next(filter(None, (look(image) for look in [*looks, _hot_pixels])), SUSPICIONS.get(hint))

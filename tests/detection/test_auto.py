@@ -38,6 +38,18 @@ def test_impulses_at_two_other_levels_take_the_exact_path():
     assert set(np.unique(noisy[detect(noisy)])) == {40, 190}
 
 
+def test_the_pictures_own_spike_is_not_the_missing_polarity():
+    clean = face(160).copy()
+    clean[add_noise(clean, 0.01, seed=1) == 255] = 201
+    noisy = add_noise(clean, 0.5, salt_ratio=0, seed=0)
+    assert not detect(noisy)[noisy == 201].any()
+
+
+def test_a_tiny_chequered_icon_is_no_blob_noise():
+    cells = 255 * np.random.default_rng(0).integers(2, size=(8, 8, 3), dtype=np.uint8)
+    assert not detect(cells.repeat(4, axis=0).repeat(4, axis=1)).any()
+
+
 def test_a_flat_background_is_no_level_of_impulses():
     clean = face(160).copy()
     clean[:, :90] = 77
@@ -59,9 +71,9 @@ def test_sound_samples_and_thin_lines_are_spared():
     sheet = np.random.default_rng(0).normal(225, 3, (128, 128)).astype(np.uint8)
     sheet[np.arange(128) // 3 + 20, np.arange(128)] = sheet[100] = 70
     noisy = add_noise(sheet, 0.03, kind="random", seed=0)
-    changed = restore(noisy, noise="random").image != noisy
-    assert changed[noisy == sheet].mean() < 0.02
-    assert changed[(noisy == sheet) & (sheet == 70)].mean() < 0.1
+    restored = restore(noisy, noise="random").image
+    assert (restored != noisy)[noisy == sheet].mean() < 0.02
+    assert (restored[sheet == 70] < 110).mean() > 0.93
 
 
 @pytest.mark.parametrize("model", MODELS)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from denoise_cli.detection.auto.judge import GRID, SIDE, Opinion, Place, opinion, places
+from denoise_cli.detection.salt_pepper.evidence import ICON_PIXELS
 from denoise_cli.detection.scene import Ruling, Scene
 from denoise_cli.image.levels import Range
 from denoise_cli.image.steps import palette_step, single_count
@@ -10,7 +11,7 @@ from denoise_cli.runtime.arrays import Array
 
 FIRST_LOOK, FULL_LOOK, SECOND_LOOKS = 9, 64, 3
 """Patches at first; if those leave doubt; and the likeliest ones whose surroundings are then looked at."""
-SHORTEST_SIDE = 24
+SHORTEST_SIDE, FEW_LEVELS = 24, 32
 LIKELY, SURE, CERTAIN = 1.0, 4.5, 7.0
 """Verdicts. Foliage, glitter and sharpening reach the first in places, and hardly ever the last."""
 MOST = 0.75
@@ -21,7 +22,8 @@ sure."""
 FAINT_SHARE, DENSE_SHARE = 0.0002, 0.01
 """Of plain impulses. Fewer than the first are left alone; in an instrument's data, fewer than the second."""
 UNEXPLAINED_SHARE = 0.1
-"""Exact impulses are not the whole story if this share of the plain ones is outside their mask."""
+"""Exact impulses are not the whole story if, in most patches, this share of the plain ones is outside their
+mask."""
 
 
 def _throughout(seen: Opinion, least: float, least_plain: float) -> bool:
@@ -29,6 +31,10 @@ def _throughout(seen: Opinion, least: float, least_plain: float) -> bool:
     return bool(
         ((seen.verdict > least) & (seen.plain > 0)).mean() >= MOST and seen.plain.mean() > least_plain
     )
+
+
+def _has_few_levels(image: Array) -> bool:
+    return np.unique(image).size <= FEW_LEVELS
 
 
 def _around(corner: Place, shape: tuple[int, ...]) -> list[Place]:
@@ -50,7 +56,10 @@ def rule(scene: Scene, scale: Range) -> Ruling:
     # Hot pixels in deep data have a detector of their own, and dithering is made of specks.
     wary = image.dtype.itemsize > 1 or bool(palette_step(image))
     least_plain = DENSE_SHARE if wary else FAINT_SHARE
-    if _throughout(opinion(scene, scale, places(image.shape, FIRST_LOOK)), SURE, least_plain):
+    first = opinion(scene, scale, places(image.shape, FIRST_LOOK))
+    if image[..., 0].size <= ICON_PIXELS or (first.verdict.size < FEWEST_PATCHES and _has_few_levels(image)):
+        return Ruling.UNSURE if _throughout(first, SURE, least_plain) else Ruling.CLEAN
+    if _throughout(first, SURE, least_plain):
         return Ruling.NOISY
     corners = places(image.shape, FULL_LOOK)
     seen = opinion(scene, scale, corners)
@@ -75,4 +84,6 @@ def exact_is_not_all(scene: Scene, scale: Range, mask: Array) -> bool:
     """Whether the samples at the ends are only the tips of smeared impulses, or one kind among others."""
     look = FIRST_LOOK if np.count_nonzero(mask) > DENSE_SHARE * mask.size else FULL_LOOK
     seen = opinion(scene, scale, places(scene.image.shape, look), mask)
-    return bool(seen.unexplained.sum() > UNEXPLAINED_SHARE * seen.plain.sum() and seen.verdict.max() > SURE)
+    hit = seen.plain > 0
+    usual = np.median(seen.unexplained[hit] / seen.plain[hit]) if hit.any() else 0
+    return bool(usual > UNEXPLAINED_SHARE and seen.verdict.max() > SURE)

@@ -14,6 +14,7 @@ CLUMPING, CLUMPING_SPARE = 1.25, 0.03
 """Impulses lie beside their like by chance. This factor and this share more make a spike a flat area."""
 MOST_BESIDE = 0.55
 """So does this share, however large the area is."""
+LEAST_BALANCE = 0.1
 
 Levels = tuple[int, int]
 
@@ -46,6 +47,11 @@ def impulse_levels(image: Array) -> Levels | None:
             key=lambda level: (level != end, -surplus[level]),
         )
         found.append(next((level for level in spikes[:4] if _is_scattered(rows, level)), end))
+    # Beside real impulses, a far smaller spike is the picture's own.
+    found = [
+        level if surplus[level] > LEAST_BALANCE * surplus[found].max() else end
+        for level, end in zip(found, (0, 255), strict=True)
+    ]
     return None if found == [0, 255] else (found[0], found[1])
 
 

@@ -25,6 +25,10 @@ class Tuning(NamedTuple):
     least_chance: float = 0.13
     """Of being damaged, for a sample to be flagged. Lower repairs fainter hits, and touches more sound
     ones."""
+    doubtful_move: float = 3.5
+    """Below even odds, its estimate must also be this many grey levels off. Less touches more grain."""
+    least_smear: float = 0.55
+    """The chance from which impulses count as smeared. Lower touches sound samples beside sharp ones."""
     least_move: float = 1.0
     """Among smeared impulses, an estimate this many grey levels off is flagged too. Lower takes in more
     ringing."""
@@ -74,8 +78,11 @@ def soft_findings(planes: Array, reading: Reading) -> tuple[Array, Array, Array]
     """
     [damage], [estimate], [smear] = reading.damage, reading.estimate, sigmoid(reading.smear)
     damage = damage - TUNING.mid_tone_discount * (1 - smear) * _spared_tones(planes, damage, estimate)
-    mask = damage > np.log(TUNING.least_chance / (1 - TUNING.least_chance))
-    mask |= np.abs(estimate - planes) * smear > TUNING.least_move
+    move = np.abs(estimate - planes)
+    mask = (damage > 0) | (
+        (damage > np.log(TUNING.least_chance / (1 - TUNING.least_chance))) & (move > TUNING.doubtful_move)
+    )
+    mask |= (move > TUNING.least_move) & (smear > TUNING.least_smear)
     doubt = np.exp(np.minimum(-TUNING.doubt_power * damage, np.log(np.float32(MOST_TRUST))))
     in_sample = TUNING.sample_trust * doubt * (1 - smear)
     trust = in_sample + TUNING.least_trust + smear * (TUNING.doubt_trust * doubt + TUNING.smear_trust * smear)
