@@ -22,17 +22,17 @@ grid."""
 class Tuning(NamedTuple):
     """The fitted constants."""
 
-    least_chance: float = 0.13
+    least_chance: float = 0.15
     """Of being damaged, for a sample to be flagged. Lower repairs fainter hits, and touches more sound
     ones."""
     doubtful_move: float = 3.5
     """Below even odds, its estimate must also be this many grey levels off. Less touches more grain."""
-    least_smear: float = 0.55
+    least_smear: float = 0.6
     """The chance from which impulses count as smeared. Lower touches sound samples beside sharp ones."""
     least_move: float = 1.0
     """Among smeared impulses, an estimate this many grey levels off is flagged too. Lower takes in more
     ringing."""
-    mid_tone_discount: float = 4.0
+    mid_tone_discount: float = 6.0
     """Taken off the logit of a tone that the impulses are seen to spare. More is surer of that."""
     least_trust: float = 0.01
     """In the estimate of a sample that is surely lost. More averages two guesses; less leaves it to the
@@ -47,7 +47,8 @@ class Tuning(NamedTuple):
     """The further trust among smeared impulses, where the model has no sound neighbours to go by."""
 
 
-TUNING = Tuning()
+TUNINGS = {1: Tuning(), 3: Tuning(least_chance=0.08, sample_trust=0.008, doubt_power=1.6)}
+"""By channels. In colour the model is the better witness, since the other channels vouch for a sample."""
 MOST_TRUST = 100
 PLAIN_LOGIT, PLAIN_MOVE = 2.2, 40
 """A sample is plainly an impulse from this logit, which is 90%, and this many grey levels."""
@@ -76,16 +77,17 @@ def soft_findings(planes: Array, reading: Reading) -> tuple[Array, Array, Array]
     A sharp impulse says nothing, and a sound sample is exact, so the sample itself is held to by the odds
     that it is sound. The estimate is held to where impulses are smeared. The target is the mean of the two.
     """
+    tuning = TUNINGS[len(planes)]
     [damage], [estimate], [smear] = reading.damage, reading.estimate, sigmoid(reading.smear)
-    damage = damage - TUNING.mid_tone_discount * (1 - smear) * _spared_tones(planes, damage, estimate)
+    damage = damage - tuning.mid_tone_discount * (1 - smear) * _spared_tones(planes, damage, estimate)
     move = np.abs(estimate - planes)
     mask = (damage > 0) | (
-        (damage > np.log(TUNING.least_chance / (1 - TUNING.least_chance))) & (move > TUNING.doubtful_move)
+        (damage > np.log(tuning.least_chance / (1 - tuning.least_chance))) & (move > tuning.doubtful_move)
     )
-    mask |= (move > TUNING.least_move) & (smear > TUNING.least_smear)
-    doubt = np.exp(np.minimum(-TUNING.doubt_power * damage, np.log(np.float32(MOST_TRUST))))
-    in_sample = TUNING.sample_trust * doubt * (1 - smear)
-    trust = in_sample + TUNING.least_trust + smear * (TUNING.doubt_trust * doubt + TUNING.smear_trust * smear)
+    mask |= (move > tuning.least_move) & (smear > tuning.least_smear)
+    doubt = np.exp(np.minimum(-tuning.doubt_power * damage, np.log(np.float32(MOST_TRUST))))
+    in_sample = tuning.sample_trust * doubt * (1 - smear)
+    trust = in_sample + tuning.least_trust + smear * (tuning.doubt_trust * doubt + tuning.smear_trust * smear)
     return mask, estimate + (planes - estimate) * (in_sample / trust), trust
 
 
