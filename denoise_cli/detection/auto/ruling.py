@@ -12,7 +12,7 @@ from denoise_cli.runtime.arrays import Array
 FIRST_LOOK, FULL_LOOK, SECOND_LOOKS = 9, 64, 3
 """Patches at first; if those leave doubt; and the likeliest ones whose surroundings are then looked at."""
 SHORTEST_SIDE, FEW_LEVELS = 24, 32
-LIKELY, SURE, CERTAIN = 1.0, 4.5, 7.0
+LIKELY, SURE, CERTAIN = 1.3, 4.5, 7.0
 """Verdicts. Foliage, glitter and sharpening reach the first in places, and hardly ever the last."""
 MOST = 0.75
 """Noise is spread evenly: this share of the patches must agree for it to be found throughout."""
