@@ -97,10 +97,14 @@ def restore(
     planes = sensor_planes(image, detection.bayer)
     if mask.any():
         unknown = unknown_samples(image, mask, protected)
-        lost = unknown if found.anchor is None else unknown & (found.anchor.trust == 0)
+        lost = unknown
+        if found.anchor is not None:
+            lost = found.anchor.trust == 0
+            lost &= unknown
         if lost.all():
             raise DenoiseError("every sample is flagged as noise, so there is nothing to restore from")
         scale = restoring_range(image, lost, detection)
+        del lost
         task = Task(image, unknown, scale, options, detection.max_window, found.anchor, reference, mask)
         copies = image.shape[2] if is_grey(image, unknown, mask, reference) else 1
         channels = slice(1 if copies > 1 else None)

@@ -43,7 +43,8 @@ def _is_note(segment: bytes) -> bool:
 
 def read(source: Source) -> Decoded:
     segments = list(_segments(source.file.read()))
-    image = pillow.opened(source, "JPEG")
+    # Handed over, so that Pillow's copy of the pixels is freed as soon as the frame is made.
+    unread = [pillow.opened(source, "JPEG")]
     end = segments[-1][0] + len(END) if segments[-1][1] == END else source.file.seek(0, 2)
     lists = [start for start, segment in segments if segment[4:8] == PICTURE_LIST]
     details = JpegDetails(
@@ -51,7 +52,7 @@ def read(source: Source) -> Decoded:
     )
     return Decoded(
         1,
-        (replace(pillow.frame_of(image, mode), native=details) for mode in [image.mode]),
+        (replace(pillow.frame_of(unread.pop(), mode), native=details) for mode in [unread[0].mode]),
         lossy=True,
         own_format_only=("IPTC block",)
         * any(note[1] == IPTC and b"8BIM\4\4" in note for note in details.notes),

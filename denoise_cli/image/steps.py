@@ -4,7 +4,7 @@ import numpy as np
 
 from denoise_cli.runtime.arrays import Array
 
-SAMPLED = 1 << 16
+SAMPLED = 1 << 15
 FEWEST_ZEROS = 0.01
 PEAK_WIDTH, TIP_WIDTH = 0.15, 0.04
 """How far, in counts, calibration leaves most readings from a whole number, and how far it leaves many."""

@@ -20,6 +20,9 @@ from denoise_cli.runtime.lazy import load
 from denoise_cli.runtime.memory import reuse_freed_blocks
 from denoise_cli.runtime.threads import ordered_map
 
+HOLDS_A_HOLE = 0.05
+"""With this much trust in its samples, a solid patch owes nothing to what lies beyond a tile's halo."""
+
 Progress = Callable[[int, int], None]
 """Called with the parts done and the parts in all."""
 
@@ -53,38 +56,19 @@ class Task:
 def inpaint(task: Task, out: Array, jobs: int | None, progress: Progress | None = None) -> list[Trace]:
     """Write restored values into `out`, at the wanted samples only."""
     reuse_freed_blocks()
-    height, width, channels = task.image.shape
-    # Samples that are trusted more than the model leave no gap in the picture.
-    gaps = task.mask if task.anchor is None else task.mask & (task.anchor.trust < 1)
-    density = tiles.local_density(gaps)
-    model, groups = task.settings.model, [ChannelGroup(list(range(channels)), np.eye(channels))]
-    if model.adapts:
-        groups = (
-            channel_groups(task.image, task.mask, density)
-            if task.anchor is None
-            else channel_groups(task.anchor.target, gaps, density)
-        )
+    height, width, _ = task.image.shape
+    model, groups = task.settings.model, _groups(task)
     two_tone = model.adapts and task.anchor is None and _is_two_tone(task)
-    # A channel restored apart gets what it would get as an image of its own.
-    densities = [
-        tiles.local_density(gaps[..., group.channels[0], None])
-        if len(group.channels) == 1 < channels
-        else density
-        for group in groups
-    ]
+    holes = _trusted_below(task, HOLDS_A_HOLE)
 
     def restore_part(part: tuple[Window, ChannelGroup, float]) -> Trace | None:
         core, group, density = part
         if (core_with_noise := tiles.shrunk_to_noise(core, task.wanted)) is None:
             return None
-        tile = tiles.with_halo(core_with_noise, gaps, density)
+        tile = tiles.with_halo(core_with_noise, holes, density)
         return _restore_tile(task, tile, group, density, two_tone, out)
 
-    parts = [
-        (core, *pair)
-        for core in cores(height, width, model.tile, tiles.ALIGNMENT)
-        for pair in zip(groups, densities, strict=True)
-    ]
+    parts = [(core, *pair) for core in cores(height, width, model.tile, tiles.ALIGNMENT) for pair in groups]
     traces = []
     for done, trace in enumerate(ordered_map(restore_part, parts, jobs), start=1):
         if trace:
@@ -92,6 +76,32 @@ def inpaint(task: Task, out: Array, jobs: int | None, progress: Progress | None 
         if progress:
             progress(done, len(parts))
     return traces
+
+
+def _groups(task: Task) -> list[tuple[ChannelGroup, float]]:
+    """The channels that are restored together, and the density of the noise in them."""
+    # Samples that are trusted more than the model leave no gap in the picture.
+    gaps, channels = _trusted_below(task, 1), task.image.shape[2]
+    density, groups = tiles.local_density(gaps), [ChannelGroup(list(range(channels)), np.eye(channels))]
+    if task.settings.model.adapts:
+        groups = channel_groups(task.image if task.anchor is None else task.anchor.target, gaps, density)
+    # A channel restored apart gets what it would get as an image of its own.
+    return [
+        (
+            group,
+            tiles.local_density(gaps[..., group.channels[0], None])
+            if len(group.channels) == 1 < channels
+            else density,
+        )
+        for group in groups
+    ]
+
+
+def _trusted_below(task: Task, least: float) -> Array:
+    if task.anchor is None:
+        return task.mask
+    below = task.anchor.trust < least
+    return np.asarray(np.logical_and(below, task.mask, out=below))
 
 
 def _restore_tile(

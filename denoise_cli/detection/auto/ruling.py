@@ -9,7 +9,7 @@ from denoise_cli.image.levels import Range
 from denoise_cli.image.steps import palette_step, single_count
 from denoise_cli.runtime.arrays import Array
 
-FIRST_LOOK, FULL_LOOK, SECOND_LOOKS = 9, 64, 3
+FIRST_LOOK, FULL_LOOK, SECOND_LOOKS = 9, 49, 3
 """Patches at first; if those leave doubt; and the likeliest ones whose surroundings are then looked at."""
 SHORTEST_SIDE, FEW_LEVELS = 24, 32
 LIKELY, SURE, CERTAIN = 1.3, 4.5, 7.0

@@ -5,7 +5,7 @@ import numpy as np
 from denoise_cli.image.steps import palette_step
 from denoise_cli.runtime.arrays import Array
 
-SAMPLED = 1 << 18
+SAMPLED = 1 << 17
 PROMINENCE = 1.6
 """A spike has this many times the count of any level near it, beyond chance. Lower takes in flat areas."""
 NEAR = 3

@@ -12,7 +12,7 @@ EXAMINED, REACH, CROP = 150, 5, 384
 NEAR_THE_END, FAR = 32, 90
 """A stray is this near to black or white, and this far from its surroundings."""
 SPARSE = 0.01
-FOR_EACH_FLAGGED, FOR_EACH_SPARSE = 0.02, 0.2
+FOR_EACH_FLAGGED, FOR_EACH_SPARSE = 0.01, 0.2
 """Strays that call for the network. Fewer cost time on exact noise; more leave smeared noise half
 repaired."""
 
@@ -36,4 +36,12 @@ def has_strays(image: Array, mask: Array, scale: Range) -> bool:
     grey, flagged = scale.to_grey(image[y, x, channels[:, None]]), mask[y, x, channels[:, None]]
     level = np.mean(grey, axis=1, keepdims=True, where=~flagged | flagged.all(axis=1, keepdims=True))
     strays = ~flagged & (np.abs(grey - 127.5) > 127.5 - NEAR_THE_END) & (np.abs(grey - level) > FAR)
+    # Beside a strong edge, a dark or bright area is far from the mean too. But it is solid.
+    grey, flagged, strays = (a.reshape(-1, 2 * REACH + 1, 2 * REACH + 1) for a in (grey, flagged, strays))
+    inner, sides = (
+        np.s_[:, 1:-1, 1:-1],
+        (np.s_[:, :-2, 1:-1], np.s_[:, 2:, 1:-1], np.s_[:, 1:-1, :-2], np.s_[:, 1:-1, 2:]),
+    )
+    unlike = sum(~flagged[side] & (np.abs(grey[side] - grey[inner]) > FAR / 2) for side in sides)
+    strays, flagged = strays[inner] & (unlike >= 3), flagged[inner]
     return bool(np.count_nonzero(strays) > FOR_EACH_FLAGGED * np.count_nonzero(flagged))
