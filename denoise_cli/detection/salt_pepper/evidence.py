@@ -111,6 +111,9 @@ class _Standing:
     def is_clumped(self) -> bool:
         like, inside = ((self._offsets == 0) & self._inside)[self.close >= 1], self._inside[self.close >= 1]
         for group in (np.arange(_DOWN.size) < ADJACENT, _DOWN * _ACROSS == 0):
+            # An image of a row or two has too little off the axes to tell chance by.
+            if inside[:, ~group].sum() < inside[:, group].sum():
+                continue
             by_chance = inside[:, group].sum() * like[:, ~group].sum() / max(inside[:, ~group].sum(), 1)
             if like[:, group].sum() > CLUMPING * by_chance + 3 * np.sqrt(by_chance) + 4:
                 return True
