@@ -19,15 +19,18 @@ def _flag(planes: Array, grains: list[Grain], settings: Detection) -> Array:
     threshold, size, signs = settings.threshold or DEFAULT_THRESHOLD, settings.size, SIGNS[settings.only]
     channels = [residuals(plane, grain) for plane, grain in zip(planes, grains, strict=True)]
     mask = np.zeros(planes.shape, bool)
-    for found, flagged in zip(channels, mask, strict=True) if (size or NARROW) >= NARROW else ():
-        candidates = of_polarity(
-            np.abs(found.residual) > threshold * found.sigma, found.residual, settings.only
-        )
-        flagged |= without_structure(found, candidates, threshold)
-        if len(channels) == 3 and 1 in signs:
-            flagged.ravel()[spots.photosites(channels, found, candidates)] = True
+    widest = size or NARROW
+    if widest >= NARROW:
+        for found, flagged in zip(channels, mask, strict=True):
+            candidates = of_polarity(
+                np.abs(found.residual) > threshold * found.sigma, found.residual, settings.only
+            )
+            flagged |= without_structure(found, candidates, threshold)
+            if len(channels) == 3 and 1 in signs:
+                flagged.ravel()[spots.photosites(channels, found, candidates)] = True
+    if widest > NARROW:
+        channels = [residuals(plane, grain, widest) for plane, grain in zip(planes, grains, strict=True)]
     if size:
-        channels = [residuals(plane, grain, size) for plane, grain in zip(planes, grains, strict=True)]
         for found, flagged in zip(channels, mask, strict=True):
             for sign in signs:
                 flagged.ravel()[spots.isolated_spots(found, threshold, size, sign)] = True
