@@ -1,6 +1,7 @@
 """The two phases on one array of shape (height, width, channels): detect, then minimise."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -12,11 +13,13 @@ from denoise_cli.image.findings import Findings
 from denoise_cli.image.levels import Range, working_range
 from denoise_cli.image.metrics import decibels, peak_of, require_same_shape, squared_error
 from denoise_cli.image.planes import is_grey, sensor_planes
+from denoise_cli.image.repairs import Repairs
+from denoise_cli.image.windows import Window, within
 from denoise_cli.optimize.loop import CONVERGED
 from denoise_cli.restoration.history import Iteration, Trace, merge
 from denoise_cli.restoration.inpaint import Progress, Task, inpaint
 from denoise_cli.restoration.settings import Restoration
-from denoise_cli.runtime.arrays import Array, equal_to, stepped_off
+from denoise_cli.runtime.arrays import Array, equal_to
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,8 +96,13 @@ def restore(
     progress: Progress | None = None,
 ) -> Result:
     """`protected` and `reference` must have the image's shape."""
-    mask, restored, traces, copies = found.mask, image.copy(), list[Trace](), 1
-    planes = sensor_planes(image, detection.bayer)
+    mask, traces, copies = found.mask, list[Trace](), 1
+    planes, repairs = sensor_planes(image, detection.bayer), Repairs(image, mask, detection.reserved)
+
+    def deliver(plane: Window, window: Window, channel: int, values: Array) -> None:
+        for copy in range(copies):
+            repairs.write(values, (*within(plane, window, image.shape), channel + copy))
+
     if mask.any():
         unknown = unknown_samples(image, mask, protected)
         lost = unknown
@@ -109,17 +117,12 @@ def restore(
         copies = image.shape[2] if is_grey(image, unknown, mask, reference) else 1
         channels = slice(1 if copies > 1 else None)
         for plane in planes:
-            traces += inpaint(task.cut((*plane, channels)), restored[*plane, channels], jobs, progress)
-        if copies > 1:
-            np.copyto(restored[..., 1:], restored[..., :1], where=mask[..., 1:])
-        for reserved in (detection.missing, detection.keep):
-            if reserved is not None and not isinstance(reserved, str):
-                restored[mask] = stepped_off(restored[mask], reserved)
+            traces += inpaint(task.cut((*plane, channels)), partial(deliver, plane), jobs, progress)
 
     trace = merge(traces)
     history = _history(trace, image, mask, reference, detection, copies)
     return Result(
-        image=restored,
+        image=repairs.result(),
         mask=mask,
         solver=options.solver.name,
         model=options.model.name,

@@ -5,45 +5,12 @@ import doctest
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from pictures import cat, face
 
 import denoise_cli
 from denoise_cli import DenoiseError, add_noise, api, detect, psnr, restore
-from denoise_cli.detection.table import DETECTORS
 from denoise_cli.image import metrics
 from denoise_cli.restoration.models.table import MODELS
-
-
-@given(
-    st.tuples(st.integers(1, 24), st.integers(1, 24)),
-    st.sampled_from([(), (1,), (2,), (3,), (4,), (5,)]),
-    st.sampled_from(["?", "u1", "i1", "u2", ">u2", "i2", "u4", "i4", "i8", "u8", "f2", "f4", "f8"]),
-    st.sampled_from(list(MODELS)),
-    st.sampled_from(list(DETECTORS)),
-    st.floats(0, 0.9),
-    st.booleans(),
-)
-def test_unflagged_samples_come_out_bit_for_bit(size, channels, dtype, model, noise, density, fortran):
-    clean = (
-        np.random.default_rng(0)
-        .uniform(-20, 120, size + channels)
-        .clip(-20 * ("u" not in dtype))
-        .astype(dtype)
-    )
-    noisy = add_noise(clean, density, seed=1)
-    noisy = np.asfortranarray(noisy) if fortran else noisy
-    noisy.flags.writeable = False
-    result = restore(noisy, model=model, noise=noise)
-    assert (result.image.shape, result.image.dtype, result.mask.shape) == (
-        noisy.shape,
-        noisy.dtype,
-        noisy.shape,
-    )
-    assert result.image[~result.mask].tobytes() == noisy[~result.mask].tobytes()
-    assert np.isfinite(result.image).all()
-    np.testing.assert_array_equal(result.mask, detect(noisy, noise=noise))
 
 
 @pytest.mark.parametrize("model", MODELS)

@@ -25,3 +25,8 @@ class Detection:
     keep: float | str | None = None
     decision: object = None
     """What a detector that decides made of the whole stack. Only that detector understands it."""
+
+    @property
+    def reserved(self) -> list[float]:
+        """The values that no repair may take."""
+        return [value for value in (self.missing, self.keep) if not isinstance(value, str | None)]

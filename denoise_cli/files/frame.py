@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from denoise_cli.runtime.arrays import Array, equal_to, stepped_off
+from denoise_cli.runtime.arrays import Array, equal_to
 
 DEFAULT_MILLISECONDS = 100
 
@@ -85,23 +85,6 @@ class Frame:
         if not any(part.any() for part in parts):
             return None
         return np.asarray(np.any([np.broadcast_to(part, self.colour.shape) for part in parts], axis=0))
-
-    def with_colour(self, colour: Array) -> "Frame":
-        """With new values, rounded to ones the file can store. None turns transparent or into nodata."""
-        if self.top:
-            colour = stretch(shrink(colour, self.top), self.top)
-        if self.ceiling:
-            colour = np.minimum(colour, self.ceiling)
-        if self.key is not None and (keyed := self.keyed) is not None:
-            colour = np.where(keyed, self.colour, colour)
-            step = 255 // (self.top or 255)
-            clash = (colour == self.key).all(axis=2) & ~keyed[..., 0]
-            colour[clash, 0] = self.key[0] + (-step if self.key[0] else step)
-        if self.nodata is not None and self.palette is None and not self.top:
-            colour = stepped_off(
-                colour, self.nodata, equal_to(self.colour, self.nodata) & (colour == self.colour)
-            )
-        return replace(self, colour=colour)
 
     def upright(self) -> "Frame":
         """With the lowest value black."""

@@ -1,5 +1,6 @@
 """From colours back to palette indices."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -69,12 +70,14 @@ def index_colours(frame: Frame, capacity: int, pixels: Array | None = None) -> t
     return indices, np.array(rows)
 
 
-def snapped(frame: Frame, colour: Array) -> Array:
+def snapped(frame: Frame, colour: Array, reserved: Collection[float]) -> Array:
     """Give each changed pixel the nearest colour that the picture already has, to keep to its palette."""
     changed = np.asarray((colour != frame.colour).any(axis=2))
     if not changed.any():
         return colour
-    usable = ~changed if frame.protected is None else ~changed & ~frame.protected.any(axis=2)
+    usable = ~changed & ~np.isin(frame.colour, list(reserved)).any(axis=2)
+    if frame.protected is not None:
+        usable &= ~frame.protected.any(axis=2)
     kept, wanted = frame.pixels[usable], replace(frame, colour=colour).pixels[changed]
     choices = kept[np.unique(_packed(kept), return_index=True)[1]]
     if not len(choices) or (frame.palette is None and len(choices) > 256):

@@ -16,6 +16,12 @@ def sensor_planes(image: Array, bayer: bool) -> list[Window]:
     return [np.s_[y::2, x::2] for y in range(min(2, image.shape[0])) for x in range(min(2, image.shape[1]))]
 
 
+def whole_pixels(mask: Array, protected: Array | None) -> Array:
+    """For palettes, where a pixel changes as a whole or, if any of its samples is protected, not at all."""
+    pixels = mask.any(axis=2) if protected is None else mask.any(axis=2) & ~protected.any(axis=2)
+    return np.asarray(pixels)[..., None].repeat(mask.shape[2], axis=2)
+
+
 def is_grey(*arrays: Array | None) -> bool:
     """Whether each array has several channels, all alike. A few rows settle it for most."""
     return all(

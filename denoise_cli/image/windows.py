@@ -27,6 +27,12 @@ class Part(NamedTuple):
         return rows, columns
 
 
+def within(outer: Window, inner: Window, shape: tuple[int, ...]) -> Window:
+    """The one window that cuts what `outer` and then `inner` would."""
+    rows, columns = (range(length)[a][b] for length, a, b in zip(shape, outer, inner, strict=False))
+    return slice(rows.start, rows.stop, rows.step), slice(columns.start, columns.stop, columns.step)
+
+
 def cores(height: int, width: int, side: int, alignment: int) -> list[Window]:
     """Near-equal tiles of about side x side pixels. They depend on the image's size alone."""
     across = round(width / (side * max(1, side / height))) or 1

@@ -9,6 +9,7 @@ import numpy as np
 from denoise_cli.files.formats import Reading
 from denoise_cli.image.corruption import Corruption
 from denoise_cli.image.noise import corrupt
+from denoise_cli.image.planes import whole_pixels
 from denoise_cli.jobs.job import Item, Progress, Report
 from denoise_cli.jobs.open_files import OpenFiles, stack_range
 
@@ -30,9 +31,12 @@ class AddNoise:
             for number, (frame, _) in enumerate(files.steps(), start=1):
                 salt_ratio = 1 - options.salt_ratio if frame.inverted else options.salt_ratio
                 noisy = corrupt(frame.colour, replace(options, salt_ratio=salt_ratio), random)
+                to_palette = files.keeps_to_palette(frame, may_outgrow=True)
                 if frame.protected is not None:
                     np.copyto(noisy, frame.colour, where=frame.protected)
-                stored = files.add_output(frame, noisy, is_repair=False).colour
+                hit = (noisy != frame.colour) & (noisy == noisy)
+                hit = whole_pixels(hit, frame.protected) if to_palette else hit
+                stored = files.add_output(frame, noisy, hit, to_palette=to_palette)
                 mask = (stored != frame.colour) & (stored == stored)
                 files.add_mask(mask)
                 changed, samples = changed + int(np.count_nonzero(mask)), samples + mask.size

@@ -15,6 +15,7 @@ from denoise_cli.errors import DenoiseError, Kind, Notice
 from denoise_cli.files.frame import Frame
 from denoise_cli.files.reader import ImageReader
 from denoise_cli.image.findings import Findings
+from denoise_cli.image.planes import whole_pixels
 from denoise_cli.jobs.job import Report
 from denoise_cli.runtime.arrays import Array, equal_to
 
@@ -46,7 +47,13 @@ class Examiner:
         return pipeline.protected_samples(frame.colour, self._settings, declared)
 
     def examine(
-        self, frame: Frame, threads: int, progress: Callable[[int, int], None], given: Array | None = None
+        self,
+        frame: Frame,
+        threads: int,
+        progress: Callable[[int, int], None],
+        given: Array | None = None,
+        *,
+        to_palette: bool = False,
     ) -> Findings:
         scene, gaps = Scene(frame.colour, self.protected(frame), threads, progress), frame.without_reading
         missing = (
@@ -55,11 +62,9 @@ class Examiner:
             else None
         )
         found = pipeline.detect(scene, self.settings_for(frame), given=given, missing=missing)
-        if frame.indices is None:
+        if frame.indices is None and not to_palette:
             return found
-        # With a palette, a pixel is right or wrong as a whole.
-        whole = found.mask.any(axis=2, keepdims=True).repeat(found.mask.shape[2], axis=2)
-        return found._replace(mask=whole if scene.ignored is None else whole & ~scene.ignored)
+        return found._replace(mask=whole_pixels(found.mask, scene.ignored))
 
     @staticmethod
     def note(found: Findings, report: Report) -> None:

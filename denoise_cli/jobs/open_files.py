@@ -1,6 +1,6 @@
 """The open files of one job: its input, the images read beside it, and its outputs."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import ExitStack
 from pathlib import Path
 from typing import NamedTuple
@@ -11,8 +11,8 @@ from denoise_cli.errors import DenoiseError, FileError, Kind, Notice
 from denoise_cli.files.atomic import AtomicFile
 from denoise_cli.files.formats import Reading
 from denoise_cli.files.frame import Frame
-from denoise_cli.files.palette import snapped
 from denoise_cli.files.reader import ImageReader
+from denoise_cli.files.storable import storable
 from denoise_cli.files.writer import ImageWriter
 from denoise_cli.image.levels import Range, nominal_range, observed_range
 from denoise_cli.image.metrics import require_same_shape
@@ -89,20 +89,19 @@ class OpenFiles(ExitStack):
                 reader.path, f"it has {reader.length} frames but the image has {self.source.length}"
             )
 
-    def add_output(self, frame: Frame, colour: Array, *, is_repair: bool) -> Frame:
-        """Write the frame with new values, and return it as it was stored.
+    def keeps_to_palette(self, frame: Frame, *, may_outgrow: bool = False) -> bool:
+        """Whether the output's new colours must be ones that the frame has. Then pixels change as a whole."""
+        holds = self.images["output"].holds
+        may_outgrow &= self.source.length == 1 and not self._in_place
+        return not holds.true_colour or (frame.indices is not None and holds.palette and not may_outgrow)
 
-        A repair keeps to the palette, where the output has one. Other changes may outgrow it.
-        """
-        writer = self.images["output"]
-        indexed = frame.indices is not None and writer.holds.palette
-        if not writer.holds.true_colour or (
-            indexed and (is_repair or self.source.length > 1 or self._in_place)
-        ):
-            colour = snapped(frame, colour)
-        stored = frame.with_colour(colour)
-        writer.add(stored)
-        return stored
+    def add_output(
+        self, frame: Frame, colour: Array, mask: Array, reserved: Collection[float] = (), *, to_palette: bool
+    ) -> Array:
+        """Write the frame with new values under the mask, and return the values as they were stored."""
+        stored = storable(frame, colour, mask, reserved, to_palette=to_palette)
+        self.images["output"].add(stored)
+        return stored.colour
 
     def add_mask(self, mask: Array) -> None:
         if writer := self.images.get("mask_out"):

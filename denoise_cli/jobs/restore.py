@@ -77,7 +77,13 @@ class Restore:
             ):
                 frame, reference = step.frame, step.beside.get("reference")
                 examiner.note(found, report)
-                stored = files.add_output(frame, result.image, is_repair=True).colour
+                stored = files.add_output(
+                    frame,
+                    result.image,
+                    result.mask,
+                    self.detection.reserved,
+                    to_palette=files.keeps_to_palette(frame),
+                )
                 files.add_mask(result.mask)
                 totals.add(result)
                 if number < self.histories_kept:
@@ -121,7 +127,11 @@ class Restore:
         def work(step: Step) -> tuple[Step, Findings, Result]:
             frame = step.frame
             found = examiner.examine(
-                frame, inner, partial(advance, 0, SLOW_DETECTION), step.beside.get("mask")
+                frame,
+                inner,
+                partial(advance, 0, SLOW_DETECTION),
+                step.beside.get("mask"),
+                to_palette=files.keeps_to_palette(frame),
             )
             result = pipeline.restore(
                 frame.colour,

@@ -51,4 +51,4 @@ def pack(mask: Array, wanted: Array) -> Atlas | None:
     centres = np.arange(source.size).reshape(source.shape)[:, centre::side, centre::side]
     centres = centres.reshape(channels, -1)[:, : pixels.size].ravel()
     seamless = np.tile(np.outer(inside, inside), rows.shape)
-    return Atlas(source, seamless, centres[mask.take(source.take(centres))])
+    return Atlas(source, seamless, centres[np.isin(source.take(centres), wanted)])

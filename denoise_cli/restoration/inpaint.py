@@ -26,6 +26,9 @@ HOLDS_A_HOLE = 0.05
 Progress = Callable[[int, int], None]
 """Called with the parts done and the parts in all."""
 
+Deliver = Callable[[Window, int, Array], None]
+"""Called with a window, a channel, and a plane in which the wanted samples hold their repairs."""
+
 
 @dataclass(frozen=True)
 class Task:
@@ -53,8 +56,7 @@ class Task:
         )
 
 
-def inpaint(task: Task, out: Array, jobs: int | None, progress: Progress | None = None) -> list[Trace]:
-    """Write restored values into `out`, at the wanted samples only."""
+def inpaint(task: Task, deliver: Deliver, jobs: int | None, progress: Progress | None = None) -> list[Trace]:
     reuse_freed_blocks()
     height, width, _ = task.image.shape
     model, groups = task.settings.model, _groups(task)
@@ -66,7 +68,7 @@ def inpaint(task: Task, out: Array, jobs: int | None, progress: Progress | None 
         if (core_with_noise := tiles.shrunk_to_noise(core, task.wanted)) is None:
             return None
         tile = tiles.with_halo(core_with_noise, holes, density)
-        return _restore_tile(task, tile, group, density, two_tone, out)
+        return _restore_tile(task, tile, group, density, two_tone, deliver)
 
     parts = [(core, *pair) for core in cores(height, width, model.tile, tiles.ALIGNMENT) for pair in groups]
     traces = []
@@ -105,7 +107,7 @@ def _trusted_below(task: Task, least: float) -> Array:
 
 
 def _restore_tile(
-    task: Task, tile: Part, group: ChannelGroup, density: float, two_tone: bool, out: Array
+    task: Task, tile: Part, group: ChannelGroup, density: float, two_tone: bool, deliver: Deliver
 ) -> Trace | None:
     block, mask = (_planes(array, tile.seen, group) for array in (task.image, task.mask))
     in_core = np.zeros_like(mask)
@@ -127,7 +129,7 @@ def _restore_tile(
 
     def finished(planes: Array) -> Array:
         grey = planes.take(answers)
-        return task.scale.from_grey(np.float32(255) * (grey > 127.5) if two_tone else grey, out.dtype)
+        return task.scale.from_grey(np.float32(255) * (grey > 127.5) if two_tone else grey, block.dtype)
 
     def error(objective: ImageObjective, x: Array) -> float:
         return 0.0 if clean is None else squared_error(clean[None], finished(objective.image(x))[None])
@@ -135,7 +137,7 @@ def _restore_tile(
     planes, trace = minimise(load(models.__name__, model.rounds)(problem), task.settings, error)
     block.ravel()[targets] = finished(planes)
     for channel, plane in zip(group.channels, block, strict=True):
-        out[*tile.core, channel] = plane[tile.inner]
+        deliver(tile.core, channel, plane[tile.inner])
     return trace
 
 

@@ -30,18 +30,3 @@ def equal_to(samples: Array, value: float) -> Array:
     if np.isinf(stored) and np.isfinite(value):
         stored = np.nextafter(stored, samples.dtype.type(0))
     return np.asarray(samples == stored)
-
-
-def stepped_off(samples: Array, reserved: float, spared: Array | None = None) -> Array:
-    """Move the samples that hold a reserved value to the next one, unless they are `spared`."""
-    clash = equal_to(samples, reserved) & (True if spared is None else ~spared)
-    if not clash.any() or samples.dtype.kind == "b":
-        return samples
-    samples, values = samples.copy(), samples[clash]
-    if samples.dtype.kind == "f":
-        # Not the very next float: GDAL allows a few units in the last place when it compares.
-        limits = np.finfo(samples.dtype)
-        samples[clash] = values * (1 - 8 * limits.eps) if reserved else limits.tiny
-    else:
-        samples[clash] = values - 1 if reserved > 0 else values + 1
-    return samples
