@@ -1,14 +1,17 @@
 """The public functions: arrays in, keyword options named as the command's flags are."""
 
+import sys
 from dataclasses import replace
+from typing import Any, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from denoise_cli import pipeline
 from denoise_cli.detection.scene import Scene
-from denoise_cli.detection.settings import Detection
+from denoise_cli.detection.settings import NODATA, Detection
 from denoise_cli.errors import DenoiseError, require, require_count
+from denoise_cli.image.findings import Findings
 from denoise_cli.image.levels import checked_image
 from denoise_cli.image.metrics import matched
 from denoise_cli.image.noise import corrupt
@@ -21,11 +24,17 @@ from denoise_cli.runtime.arrays import Array
 MOST_LIKELY_CHANNELS = 16
 
 
+def _is_masked(image: object) -> "TypeGuard[np.ma.MaskedArray[Any, Any]]":
+    """Without importing numpy.ma, which whoever made such an array has done."""
+    return "numpy.ma" in sys.modules and isinstance(image, np.ma.MaskedArray)
+
+
 class _Layers:
     """An image split into its colour, as (height, width, channels), and any alpha channel."""
 
     def __init__(self, image: ArrayLike, alpha_channel: bool | None) -> None:
         self.whole = checked_image(image)
+        self._masked = image if _is_masked(image) else None
         planes = np.atleast_3d(self.whole)
         height, width, channels = planes.shape
         if alpha_channel is None and channels > MOST_LIKELY_CHANNELS and channels > min(height, width):
@@ -35,11 +44,23 @@ class _Layers:
             )
         has_alpha = channels in (2, 4) if alpha_channel is None else alpha_channel and channels > 1
         self.colour, self.alpha = planes[..., : channels - has_alpha], planes[..., channels - has_alpha :]
+        hidden = None if self._masked is None else np.atleast_3d(np.ma.getmaskarray(self._masked))
+        hidden = None if hidden is None else hidden[..., : self.colour.shape[2]]
+        self.nodata = hidden if hidden is not None and hidden.any() else None
 
-    def scene(self, settings: Detection, jobs: int | None) -> Scene:
-        named = [value for value in (settings.missing, settings.keep) if isinstance(value, str)]
-        require(not named, "only a file declares a nodata value; for an array, give the number")
-        return Scene(self.colour, pipeline.protected_samples(self.colour, settings), jobs)
+    def examined(
+        self, settings: Detection, jobs: int | None, given: Array | None = None
+    ) -> tuple[Scene, Findings]:
+        named = NODATA in (settings.missing, settings.keep)
+        require(
+            not named or self._masked is not None,
+            "only a file or a masked array declares nodata; for this array, give the number",
+        )
+        declared, gaps = (None, self.nodata) if settings.missing == NODATA else (self.nodata, None)
+        scene = Scene(self.colour, pipeline.protected_samples(self.colour, settings, declared), jobs)
+        return scene, pipeline.detect(
+            scene, settings, given=given, missing=None if gaps is None else gaps.copy()
+        )
 
     def without_alpha(self, other: Array) -> Array:
         planes = np.atleast_3d(other)
@@ -52,6 +73,14 @@ class _Layers:
 
     def joined_mask(self, mask: Array) -> Array:
         return self.joined(mask, np.zeros(self.alpha.shape, bool))
+
+    def joined_image(self, colour: Array, repaired: Array | None = None) -> Array:
+        """A masked array comes back as one, masked wherever it was and has not been repaired."""
+        whole = self.joined(colour, self.alpha)
+        if self._masked is None:
+            return whole
+        hidden = np.ma.getmaskarray(self._masked) & (True if repaired is None else ~repaired)
+        return np.ma.MaskedArray(whole, hidden, fill_value=self._masked.fill_value)
 
 
 def add_noise(
@@ -78,7 +107,7 @@ def add_noise(
     options = choose_corruption(density, kind, salt_ratio, range, whole_pixels)
     require_count("seed", seed, 0)
     layers = _Layers(image, alpha_channel)
-    return layers.joined(corrupt(layers.colour, options, np.random.default_rng(seed)), layers.alpha)
+    return layers.joined_image(corrupt(layers.colour, options, np.random.default_rng(seed), layers.nodata))
 
 
 def detect(
@@ -90,7 +119,7 @@ def detect(
     range: tuple[float, float] | None = None,
     threshold: float | None = None,
     size: int | None = None,
-    missing: float | None = None,
+    missing: float | str | None = None,
     keep: float | None = None,
     plain_amf: bool = False,
     bayer: bool = False,
@@ -118,7 +147,7 @@ def detect(
     )
     require_count("jobs", jobs, 1)
     layers = _Layers(image, alpha_channel)
-    return layers.joined_mask(pipeline.detect(layers.scene(options, jobs), options).mask)
+    return layers.joined_mask(layers.examined(options, jobs)[1].mask)
 
 
 def restore(
@@ -138,7 +167,7 @@ def restore(
     range: tuple[float, float] | None = None,
     threshold: float | None = None,
     size: int | None = None,
-    missing: float | None = None,
+    missing: float | str | None = None,
     keep: float | None = None,
     plain_amf: bool = False,
     bayer: bool = False,
@@ -149,7 +178,8 @@ def restore(
     """Find the noisy samples and restore those alone: the two-phase scheme of Chan, Ho and Nikolova (2005).
 
     `image` is (height, width) or (height, width, channels), of any real type, and is not modified. The last
-    of two or four channels is alpha and is left alone, unless `alpha_channel` says otherwise.
+    of two or four channels is alpha and is left alone, unless `alpha_channel` says otherwise. A masked
+    array's masked samples are nodata: never flagged, changed or used, unless `missing` is "nodata".
 
     `noise` is "auto" (the default), which decides for each image and changes nothing when unsure, or
     "salt-pepper", "random", "outliers", "cosmic" or "lines"; several may be joined by commas. `size` is the
@@ -185,10 +215,10 @@ def restore(
     layers = _Layers(image, alpha_channel)
     given = None if mask is None else layers.without_alpha(checked_image(mask, "mask"))
     clean = None if reference is None else layers.without_alpha(matched(reference, image)[0])
-    scene = layers.scene(detection, jobs)
+    scene, found = layers.examined(detection, jobs, given)
     result = pipeline.restore(
         layers.colour,
-        pipeline.detect(scene, detection, given=given),
+        found,
         detection,
         options,
         protected=scene.ignored,
@@ -196,6 +226,5 @@ def restore(
         jobs=jobs,
         progress=progress,
     )
-    return replace(
-        result, image=layers.joined(result.image, layers.alpha), mask=layers.joined_mask(result.mask)
-    )
+    flagged = layers.joined_mask(result.mask)
+    return replace(result, image=layers.joined_image(result.image, flagged), mask=flagged)

@@ -52,6 +52,26 @@ def test_a_handful_of_samples_is_never_all_noise(noise):
             assert not detect(np.array([bits], bool), noise=noise).all()
 
 
+def test_masked_samples_are_nodata_and_the_mask_comes_back():
+    gap = np.zeros((64, 64), bool)
+    gap[20:30, 20:30] = gap[::7, ::5] = True
+    results = []
+    for hidden in (-9999, 30000):
+        clean = np.ma.MaskedArray(np.where(gap, hidden, face(64).astype("i2")), gap, fill_value=-9999)
+        noisy = add_noise(clean, 0.2, seed=0)
+        assert noisy.max() == 255
+        results.append(result := restore(noisy))
+        assert (result.image.data[gap] == hidden).all()
+        assert result.image.fill_value == -9999
+        np.testing.assert_array_equal(result.image.mask, gap)
+    np.testing.assert_array_equal(*(result.image.filled() for result in results))
+    assert np.abs(result.image - face(64)).mean() < 1
+    filled = restore(clean, missing="nodata")
+    np.testing.assert_array_equal(filled.mask, gap)
+    assert not filled.image.mask.any()
+    assert filled.image.max() <= 255
+
+
 def test_alpha_is_never_noise():
     rgba = np.dstack([cat(), add_noise(face(), 0.3, seed=0)])
     result = restore(add_noise(rgba, 0.3, seed=1), reference=rgba)

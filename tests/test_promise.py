@@ -63,7 +63,8 @@ def case(size, channels, dtype, density, extras):
 def test_unflagged_samples_come_out_bit_for_bit(size, channels, dtype, model, noise, density, extras, tiles):
     noisy, options = case(size, channels, dtype, density, extras)
     options |= {} if "mask" in options else {"noise": noise}
-    image = noisy
+    nodata = (noisy == NODATA) & ("nodata" in extras)
+    image = np.ma.MaskedArray(noisy, nodata) if "nodata" in extras else noisy
     row = MODELS[model]._replace(tile=64) if tiles else MODELS[model]
     try:
         with mock.patch.dict(MODELS, {model: row}):
@@ -75,6 +76,8 @@ def test_unflagged_samples_come_out_bit_for_bit(size, channels, dtype, model, no
     assert (restored.shape, restored.dtype, mask.shape) == (noisy.shape, noisy.dtype, noisy.shape)
     assert restored[~mask].tobytes() == noisy[~mask].tobytes()
     assert np.isfinite(restored[mask]).all()
+    assert not (mask & nodata).any()
+    np.testing.assert_array_equal(np.ma.getmaskarray(result.image), nodata)
     if dtype != "?":
         assert not (mask & (noisy == options.get("keep", np.nan))).any()
         assert not np.isin(restored[mask], [options.get(name, np.nan) for name in ("keep", "missing")]).any()

@@ -57,7 +57,7 @@ def type_range(dtype: np.dtype[np.generic]) -> Range:
 
 def observed_range(image: Array, usable: Array | None = None) -> Range:
     """The least and greatest finite value among the usable samples."""
-    if usable is None:
+    if usable is None and image.size:
         low, high = image.min(), image.max()
         if np.isfinite(low) and np.isfinite(high):
             return Range(low.item(), high.item())

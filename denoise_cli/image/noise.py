@@ -3,16 +3,18 @@
 import numpy as np
 
 from denoise_cli.image.corruption import Corruption
-from denoise_cli.image.levels import Range, cast_values, infer_range
+from denoise_cli.image.levels import cast_values, infer_range
 from denoise_cli.runtime.arrays import Array
 
 SAMPLES_AT_ONCE = 1 << 22
 
 
-def corrupt(image: Array, options: Corruption, random: np.random.Generator) -> Array:
+def corrupt(
+    image: Array, options: Corruption, random: np.random.Generator, nodata: Array | None = None
+) -> Array:
     """A copy in which each sample, or pixel, has, independently, become an impulse with the given
-    probability."""
-    low, high = Range(*options.range) if options.range else infer_range(image)
+    probability. Those that are `nodata` stay."""
+    low, high = options.range or infer_range(image if nodata is None else image[~nodata])
     pepper, salt = cast_values(np.array([low, high], np.float64), image.dtype)
     noisy = image.copy()
     # One row for each thing that is hit at once: a sample, or a pixel.
@@ -29,4 +31,6 @@ def corrupt(image: Array, options: Corruption, random: np.random.Generator) -> A
         else:
             wide = np.uint64 if image.dtype.kind == "u" else np.int64
             part[hit] = random.integers(int(pepper), int(salt), shape, wide, endpoint=True)
+    if nodata is not None:
+        np.copyto(noisy, image, where=nodata)
     return noisy

@@ -30,10 +30,10 @@ class AddNoise:
             options = replace(self.options, range=self.options.range or stack_range(files.source))
             for number, (frame, _) in enumerate(files.steps(), start=1):
                 salt_ratio = 1 - options.salt_ratio if frame.inverted else options.salt_ratio
-                noisy = corrupt(frame.colour, replace(options, salt_ratio=salt_ratio), random)
+                noisy = corrupt(
+                    frame.colour, replace(options, salt_ratio=salt_ratio), random, frame.protected
+                )
                 to_palette = files.keeps_to_palette(frame, may_outgrow=True)
-                if frame.protected is not None:
-                    np.copyto(noisy, frame.colour, where=frame.protected)
                 hit = (noisy != frame.colour) & (noisy == noisy)
                 hit = whole_pixels(hit, frame.protected) if to_palette else hit
                 stored = files.add_output(frame, noisy, hit, to_palette=to_palette)
