@@ -227,4 +227,5 @@ def restore(
         progress=progress,
     )
     flagged = layers.joined_mask(result.mask)
-    return replace(result, image=layers.joined_image(result.image, flagged), mask=flagged)
+    advice = pipeline.advice(scene, result.image, found, detection) if given is None else None
+    return replace(result, image=layers.joined_image(result.image, flagged), mask=flagged, advice=advice)

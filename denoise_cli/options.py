@@ -68,13 +68,15 @@ def choose_detection(noise: str | None = None, **options: Any) -> Detection:
     """`options` are fields of `Detection`. None leaves one at its default."""
     given = _given(**options)
     given |= {name: _sample_value(name, given[name]) for name in ("missing", "keep") if name in given}
-    implied = [name for name, row in DETECTORS.items() if any(option in given for option in row.implied_by)]
+    implied = [(name, key) for name, row in DETECTORS.items() for key in row.implied_by if key in given]
+    implied_by = ""
     if noise is None:
-        noises = [] if "missing" in given else implied[:1] or [DEFAULT_DETECTOR]
+        name, implied_by = implied[0] if implied else (DEFAULT_DETECTOR, "")
+        noises = [] if "missing" in given else [name]
     else:
         require(isinstance(noise, str), f"noise must be a name, or names joined by commas, not {noise!r}")
         noises = [name.strip() for name in noise.split(",")]
-    settings = Detection(tuple(dict.fromkeys(noises)), **given)
+    settings = Detection(tuple(dict.fromkeys(noises)), implied_by=implied_by, **given)
     require(
         settings.keep is None or repr(settings.keep) != repr(settings.missing),
         "missing and keep name the same value",

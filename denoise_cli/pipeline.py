@@ -5,9 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from denoise_cli.detection.dispatch import find_noise
+from denoise_cli.detection.dispatch import find_noise, settled
 from denoise_cli.detection.scene import Scene
 from denoise_cli.detection.settings import Detection
+from denoise_cli.detection.table import DEFAULT_DETECTOR, DETECTORS
 from denoise_cli.errors import DenoiseError
 from denoise_cli.image.findings import Findings
 from denoise_cli.image.levels import Range, working_range
@@ -20,6 +21,8 @@ from denoise_cli.restoration.history import Iteration, Trace, merge
 from denoise_cli.restoration.inpaint import Progress, Task, inpaint
 from denoise_cli.restoration.settings import Restoration
 from denoise_cli.runtime.arrays import Array, equal_to
+
+LITTLE_NOISE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +46,8 @@ class Result:
     history: tuple[Iteration, ...] = field(repr=False)
     noise: str | None = None
     """The kind of noise that was found, named as the `noise` option names it."""
+    advice: str | None = None
+    """What the command would have advised, in its words: the noise that is left, and the option for it."""
 
 
 def protected_samples(image: Array, settings: Detection, declared: Array | None = None) -> Array | None:
@@ -63,6 +68,27 @@ def detect(
         return find_noise(scene, settings, missing)
     found, mask = find_noise(scene, replace(settings, noises=()), missing), fitted_mask(given, scene.image)
     return found._replace(mask=found.mask | (mask if scene.ignored is None else mask & ~scene.ignored))
+
+
+def advice(
+    before: Scene, after: Array, found: Findings, settings: Detection, *, lossy: bool = False
+) -> str | None:
+    """What to try next, if the picture `after` the repairs still holds noise."""
+    if not settings.noises or not all(DETECTORS[name].leaves_other_noise for name in settings.noises):
+        return None
+    if settings.implied_by and not settings.plain_amf:
+        automatic = settled(replace(settings, noises=(DEFAULT_DETECTOR,)), [before], 1)
+        if getattr(automatic.decision, "inexact", False):
+            return (
+                f"its impulses are smeared or of any value, and --{settings.implied_by.replace('_', '-')} "
+                "alone looks only for exact ones; add --noise auto"
+            )
+    little = lossy or np.count_nonzero(found.mask) < LITTLE_NOISE * found.mask.size
+    if not little or settings.only or settings.bayer or found.anchor:
+        return None
+    from denoise_cli.detection.advice import advice_for
+
+    return advice_for(before._replace(image=after), found.hint)
 
 
 def unknown_samples(image: Array, mask: Array, protected: Array | None) -> Array:

@@ -5,7 +5,7 @@ import doctest
 
 import numpy as np
 import pytest
-from pictures import cat, face
+from pictures import SAMPLES, cat, face, save, sensor_frame
 
 import denoise_cli
 from denoise_cli import DenoiseError, add_noise, api, detect, psnr, restore
@@ -70,6 +70,21 @@ def test_masked_samples_are_nodata_and_the_mask_comes_back():
     np.testing.assert_array_equal(filled.mask, gap)
     assert not filled.image.mask.any()
     assert filled.image.max() <= 255
+
+
+def test_the_result_carries_the_commands_advice(cli):
+    frame, _ = sensor_frame()
+    [record] = cli("restore", save("a.png", frame), "--json").records
+    assert record["warnings"] == [restore(frame).advice]
+    assert "--noise outliers" in record["warnings"][0]
+    assert restore(face()).advice is None
+
+
+def test_a_range_alone_says_to_add_noise_auto_if_that_would_help(cli):
+    jpeg = SAMPLES / "chelsea.noisy.jpg"
+    assert "add --noise auto" in cli("restore", jpeg, "-o", "a.png", "--range", 0, 255).err
+    assert "warning" not in cli("restore", jpeg, "-o", "a.png", "--range", 0, 255, "--noise", "auto").err
+    assert restore(add_noise(face(), 0.3, seed=0), range=(0, 255)).advice is None
 
 
 def test_alpha_is_never_noise():

@@ -23,6 +23,8 @@ class Detection:
     missing: float | str | None = None
     """A value, or NODATA for the one that a file declares."""
     keep: float | str | None = None
+    implied_by: str = ""
+    """The option that chose the detector, if none was named."""
     decision: object = None
     """What a detector that decides made of the whole stack. Only that detector understands it."""
 

@@ -10,7 +10,6 @@ from denoise_cli import pipeline
 from denoise_cli.detection.dispatch import settled
 from denoise_cli.detection.scene import Scene
 from denoise_cli.detection.settings import NODATA, Detection
-from denoise_cli.detection.table import DETECTORS
 from denoise_cli.errors import DenoiseError, Kind, Notice
 from denoise_cli.files.frame import Frame
 from denoise_cli.files.reader import ImageReader
@@ -18,8 +17,6 @@ from denoise_cli.image.findings import Findings
 from denoise_cli.image.planes import whole_pixels
 from denoise_cli.jobs.job import Report
 from denoise_cli.runtime.arrays import Array, equal_to
-
-LITTLE_NOISE = 0.02
 
 
 class Examiner:
@@ -75,13 +72,7 @@ class Examiner:
             report.found.append(found.description)
 
     def advice(self, found: Findings, picture: Array, frame: Frame) -> list[Notice]:
-        """What to try next, if little was found in a frame and `picture` still holds noise."""
-        settings = self._settings
-        general = settings.noises and all(DETECTORS[name].leaves_other_noise for name in settings.noises)
-        little = self._lossy or np.count_nonzero(found.mask) < LITTLE_NOISE * found.mask.size
-        if not (general and little) or settings.only or settings.bayer or found.anchor:
-            return []
-        from denoise_cli.detection.advice import advice_for
-
-        text = advice_for(Scene(picture, self.protected(frame)), found.hint)
+        """`picture` is the frame after its repairs."""
+        scene = Scene(frame.colour, self.protected(frame))
+        text = pipeline.advice(scene, picture, found, self._settings, lossy=self._lossy)
         return [Notice(Kind.ADVICE, text)] if text else []
