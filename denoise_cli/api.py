@@ -1,6 +1,7 @@
 """The public functions: arrays in, keyword options named as the command's flags are."""
 
 import sys
+import warnings
 from dataclasses import replace
 from typing import Any, TypeGuard
 
@@ -16,9 +17,10 @@ from denoise_cli.image.levels import checked_image
 from denoise_cli.image.metrics import matched
 from denoise_cli.image.noise import corrupt
 from denoise_cli.optimize.solvers import Rule
-from denoise_cli.options import choose_corruption, choose_detection, choose_restoration
+from denoise_cli.options import choose_corruption, choose_detection, choose_restoration, idle_options
 from denoise_cli.pipeline import Result
 from denoise_cli.restoration.inpaint import Progress
+from denoise_cli.restoration.models.table import Model
 from denoise_cli.runtime.arrays import Array
 
 MOST_LIKELY_CHANNELS = 16
@@ -80,7 +82,15 @@ class _Layers:
         if self._masked is None:
             return whole
         hidden = np.ma.getmaskarray(self._masked) & (True if repaired is None else ~repaired)
-        return np.ma.MaskedArray(whole, hidden, fill_value=self._masked.fill_value)
+        with np.errstate(over="ignore"):  # NumPy's own default fill value is too large for float16.
+            return np.ma.MaskedArray(whole, hidden, fill_value=self._masked.fill_value)
+
+
+def _detection(asked: dict[str, Any], mask: object = None, model: Model | None = None) -> Detection:
+    settings = choose_detection(**asked)
+    for text in idle_options(asked | {"mask": mask}, model):
+        warnings.warn(text, stacklevel=3)
+    return settings
 
 
 def add_noise(
@@ -133,18 +143,19 @@ def detect(
     >>> np.argwhere(detect(image)).tolist()
     [[2, 5]]
     """
-    options = choose_detection(
-        noise,
-        only=only,
-        max_window=max_window,
-        range=range,
-        threshold=threshold,
-        size=size,
-        missing=missing,
-        keep=keep,
-        plain_amf=plain_amf,
-        bayer=bayer,
-    )
+    asked = {
+        "noise": noise,
+        "only": only,
+        "max_window": max_window,
+        "range": range,
+        "threshold": threshold,
+        "size": size,
+        "missing": missing,
+        "keep": keep,
+        "plain_amf": plain_amf,
+        "bayer": bayer,
+    }
+    options = _detection(asked)
     require_count("jobs", jobs, 1)
     layers = _Layers(image, alpha_channel)
     return layers.joined_mask(layers.examined(options, jobs)[1].mask)
@@ -198,19 +209,20 @@ def restore(
     >>> result.converged, bool(np.abs(result.image.astype(int) - clean).mean() < 0.1)
     (True, True)
     """
-    detection = choose_detection(
-        noise,
-        only=only,
-        max_window=max_window,
-        range=range,
-        threshold=threshold,
-        size=size,
-        missing=missing,
-        keep=keep,
-        plain_amf=plain_amf,
-        bayer=bayer,
-    )
+    asked = {
+        "noise": noise,
+        "only": only,
+        "max_window": max_window,
+        "range": range,
+        "threshold": threshold,
+        "size": size,
+        "missing": missing,
+        "keep": keep,
+        "plain_amf": plain_amf,
+        "bayer": bayer,
+    }
     options = choose_restoration(solver, model, potential, alpha, tol, max_iter)
+    detection = _detection(asked, mask, options.model)
     require_count("jobs", jobs, 1)
     layers = _Layers(image, alpha_channel)
     given = None if mask is None else layers.without_alpha(checked_image(mask, "mask"))

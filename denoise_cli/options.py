@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from denoise_cli.optimize.solvers import Rule
     from denoise_cli.restoration.models.table import Model
 
+DETECTING = ("noise", "only", "threshold", "size", "missing", "range", "plain_amf", "max_window")
+
 
 def _require_range(value_range: tuple[float, float] | None) -> None:
     rises = value_range is None or (len(value_range) == 2 and 0 < value_range[1] - value_range[0] < math.inf)
@@ -94,6 +96,32 @@ def choose_detection(noise: str | None = None, **options: Any) -> Detection:
     _require_range(settings.range)
     require_positive("threshold", settings.threshold)
     return settings
+
+
+def flag_name(option: str) -> str:
+    return f"--{option.replace('_', '-')}"
+
+
+def idle_options(options: Mapping[str, Any], model: Model | None = None) -> list[str]:
+    """A warning for each option of detection that has no effect beside the others. No model, no restoring."""
+    given = _given(**options)
+    noises = () if "mask" in given else choose_detection(**{key: given.get(key) for key in DETECTING}).noises
+    used = {"noise", "only", "range"} if noises else set()
+    used |= {option for name in noises for option in (*DETECTORS[name].takes, *DETECTORS[name].reads)}
+    used |= {"range", *model.reads} if model else set()
+    if "mask" in given:
+        cause = "with --mask, which replaces detection"
+    else:
+        cause = (
+            f"with --noise {','.join(noises)}"
+            if noises
+            else "with --missing alone; add --noise to detect more"
+        )
+    return [
+        f"{flag_name(option)} has no effect {cause}"
+        for option in DETECTING
+        if option in given and option not in (*used, "missing")
+    ]
 
 
 def choose_restoration(

@@ -17,6 +17,7 @@ from denoise_cli.image.planes import is_grey, sensor_planes
 from denoise_cli.image.repairs import Repairs
 from denoise_cli.image.windows import Window, within
 from denoise_cli.optimize.loop import CONVERGED
+from denoise_cli.options import flag_name
 from denoise_cli.restoration.history import Iteration, Trace, merge
 from denoise_cli.restoration.inpaint import Progress, Task, inpaint
 from denoise_cli.restoration.settings import Restoration
@@ -80,7 +81,7 @@ def advice(
         automatic = settled(replace(settings, noises=(DEFAULT_DETECTOR,)), [before], 1)
         if getattr(automatic.decision, "inexact", False):
             return (
-                f"its impulses are smeared or of any value, and --{settings.implied_by.replace('_', '-')} "
+                f"its impulses are smeared or of any value, and {flag_name(settings.implied_by)} "
                 "alone looks only for exact ones; add --noise auto"
             )
     little = lossy or np.count_nonzero(found.mask) < LITTLE_NOISE * found.mask.size

@@ -8,7 +8,7 @@ import click
 from denoise_cli.cli import flags
 from denoise_cli.cli.printing import counted, percent
 from denoise_cli.cli.sections import Sectioned
-from denoise_cli.image.corruption import NOISE_KINDS
+from denoise_cli.image.corruption import NOISE_KINDS, Corruption
 from denoise_cli.options import choose_corruption
 
 
@@ -67,6 +67,8 @@ def add_noise(**given: Any) -> None:
 
     seed = int.from_bytes(os.urandom(4)) if given["seed"] is None else given["seed"]
     driver, items = planned(given, "noisy", side_files=("mask_out",))
+    if options.kind != NOISE_KINDS[0] and options.salt_ratio != Corruption.salt_ratio:
+        driver.warn([f"--salt-ratio has no effect with --kind {options.kind}"])
     by_name = driver.many or Request(given["inputs"], "noisy").is_folder(given["output"])
 
     def describe(item: Item, report: Report) -> None:

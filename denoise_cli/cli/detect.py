@@ -8,6 +8,7 @@ from denoise_cli.cli import flags
 from denoise_cli.cli.printing import counted, percent, printable
 from denoise_cli.cli.sections import Sectioned
 from denoise_cli.detection.table import DETECTORS
+from denoise_cli.options import idle_options
 
 
 @click.command(cls=Sectioned, short_help="Find the noisy pixels and write their mask.")
@@ -46,6 +47,7 @@ def detect(**given: Any) -> None:
     from denoise_cli.jobs.job import Item, Report
 
     driver, items = planned(given, "mask", beside=("truth",))
+    driver.warn(idle_options(given))
 
     def describe(item: Item, report: Report) -> None:
         facts, mask = report.facts, item.writes["mask_out"].path

@@ -25,7 +25,14 @@ class Driver:
     def __init__(self, given: dict[str, Any], many: bool, *, in_turn: bool = False) -> None:
         self.given, self.many, self.printer = given, many, Printer(given["quiet"])
         self.done = self.failed = self.skipped = 0
+        self._run_warnings: list[str] = []
         self._in_turn, self._began = in_turn, time.perf_counter()
+
+    def warn(self, texts: list[str]) -> None:
+        """About the whole run: printed once, and in every file's JSON line."""
+        self._run_warnings += texts
+        for text in texts:
+            self.printer.warning(text)
 
     def run(self, job: Job, items: list[Item], describe: Describe, main: str = "output") -> None:
         """`describe` is called for each success."""
@@ -128,7 +135,8 @@ class Driver:
             self.done += 1
             describe(item, report)
             warnings = [warning.text for warning in report.warnings]
-            record |= report.facts | ({"warnings": warnings} if warnings else {})
+            every = self._run_warnings + warnings
+            record |= report.facts | ({"warnings": every} if every else {})
             for warning in warnings:
                 self.printer.warning(f"{item.source}: {warning}")
         if self.given["as_json"]:

@@ -12,7 +12,7 @@ from denoise_cli.cli.printing import counted, found, percent
 from denoise_cli.cli.sections import Sectioned
 from denoise_cli.jobs.job import Item, Report
 from denoise_cli.optimize.solvers import DEFAULT_SOLVER, SOLVERS
-from denoise_cli.options import choose_restoration
+from denoise_cli.options import choose_restoration, idle_options
 from denoise_cli.restoration.models.table import DEFAULT_MODEL
 
 CHOICES = ("solver", "model", "potential", "alpha", "tol", "max_iter")
@@ -66,7 +66,7 @@ def restore(**given: Any) -> None:
       cat noisy.png | denoise restore - -q > restored.png
     """
     detection, choices = flags.detection_from(given), {key: given[key] for key in CHOICES}
-    choose_restoration(**choices)
+    model = choose_restoration(**choices).model
     if ".py:" in choices["solver"]:
         # Workers on a cluster start in another folder.
         choices["solver"] = f"{Path.cwd() / choices['solver']}"
@@ -75,6 +75,7 @@ def restore(**given: Any) -> None:
     from denoise_cli.jobs.restore import Restore
 
     driver, items = planned(given, "restored", ("mask_out", "log", "preview"), ("mask", "reference"))
+    driver.warn(idle_options(given, model))
     clean = 0
 
     def describe(item: Item, report: Report) -> None:

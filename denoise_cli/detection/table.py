@@ -10,6 +10,8 @@ class Detector(NamedTuple):
     """In this package. It takes a `Scene` and a `Detection`, and returns `Findings`."""
     takes: tuple[str, ...] = ()
     """Its own options. Those that no row lists apply to all."""
+    reads: tuple[str, ...] = ()
+    """Options that any detector accepts, but that have an effect on this one."""
     implied_by: tuple[str, ...] = ()
     """Options that choose this detector when none is named."""
     leaves_other_noise: bool = False
@@ -28,6 +30,7 @@ DETECTORS = {
             DEFAULT_DETECTOR,
             "decides for each image, and changes nothing when unsure",
             "auto.detector:find",
+            reads=("max_window",),
             decide="auto.detector:decide",
             leaves_other_noise=True,
         ),
@@ -36,6 +39,7 @@ DETECTORS = {
             "exact black and white",
             "salt_pepper.detector:find",
             takes=("plain_amf",),
+            reads=("max_window",),
             implied_by=("plain_amf", "range", "max_window"),
             leaves_other_noise=True,
         ),

@@ -289,3 +289,29 @@ def test_help_loads_no_numpy(words, kernels):
 def test_shell_completion(line, expected):
     asked = {"_DENOISE_COMPLETE": "bash_complete", "COMP_WORDS": line, "COMP_CWORD": str(line.count(" "))}
     assert subprocess.check_output(COMMAND, env=os.environ | asked, text=True) == f"plain,{expected}\n"
+
+
+@pytest.mark.parametrize(
+    ("words", "idle"),
+    [
+        ("restore --noise cosmic --threshold 3 --mask mask.png", "--noise --threshold"),
+        ("restore --noise outliers --max-window 3", "--max-window"),
+        ("restore --noise outliers --max-window 3 --model classic", ""),
+        ("restore --missing 0 --only salt --range 0 255", "--only"),
+        ("restore --missing 0 --only salt --noise auto --max-window 9", ""),
+        ("detect --missing 0 --range 0 255", "--range"),
+        ("add-noise -d 0.1 --kind random --salt-ratio 1", "--salt-ratio"),
+    ],
+)
+def test_an_option_with_no_effect_is_a_warning_once_and_in_every_json_line(cli, words, idle):
+    save("mask.png", np.eye(128, dtype=bool))
+    ran = cli(*words.split(), "noisy.png", "clean.png", "--json", "-j", 1)
+    assert ran.err.count("has no effect") == len(idle.split())
+    for record in ran.records:
+        assert [text.split()[0] for text in record.get("warnings", []) if "no effect" in text] == idle.split()
+
+
+def test_in_python_it_is_a_warning_too():
+    with pytest.warns(UserWarning, match="--only has no effect") as caught:
+        restore(NOISY, missing=0, only="salt")
+    assert caught[0].filename == __file__

@@ -14,6 +14,8 @@ class Model(NamedTuple):
     stop: StopRule = small_error
     takes: tuple[str, ...] = ()
     """Its own options. Giving one chooses this model."""
+    reads: tuple[str, ...] = ()
+    """Options of detection that have an effect on it."""
     adapts: bool = True
     """Whether it restores related channels jointly, and keeps a black-and-white image so."""
     packs: bool = False
@@ -34,6 +36,7 @@ MODELS = {
             1024,
             small_gradient,
             ("potential", "alpha", "weight"),
+            reads=("max_window",),
             adapts=False,
         ),
     )
