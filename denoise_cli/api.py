@@ -239,5 +239,9 @@ def restore(
         progress=progress,
     )
     flagged = layers.joined_mask(result.mask)
-    advice = pipeline.advice(scene, result.image, found, detection) if given is None else None
+    advice = (
+        pipeline.advice(scene, result.image, found, detection)
+        if given is None
+        else pipeline.doubt_about_mask(given)
+    )
     return replace(result, image=layers.joined_image(result.image, flagged), mask=flagged, advice=advice)

@@ -24,6 +24,10 @@ from denoise_cli.restoration.settings import Restoration
 from denoise_cli.runtime.arrays import Array, equal_to
 
 LITTLE_NOISE = 0.02
+MOST_MASK_VALUES = 4
+"""A mask that covers most of a picture with more values than this is a picture, such as an infrared scan."""
+NEARLY_ALL = 0.98
+"""No model restores a picture of which this share is gone."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +109,18 @@ def fitted_mask(mask: Array, image: Array) -> Array:
     if planes.shape[2] == image.shape[2]:
         return np.asarray(planes)
     return np.repeat(planes.any(axis=2, keepdims=True), image.shape[2], axis=2)
+
+
+def doubt_about_mask(mask: Array) -> str | None:
+    """For a given mask that looks like a picture, or like the inverse of what was meant."""
+    share = np.count_nonzero(mask) / mask.size
+    is_picture = share > 0.5 and np.unique(mask[:: max(1, mask.size >> 16)]).size > MOST_MASK_VALUES
+    if not is_picture and share < NEARLY_ALL:
+        return None
+    return (
+        f"the mask is non-zero at {share:.1%} of its samples, and all of those are replaced; "
+        f"{'threshold' if is_picture else 'invert'} it if only the defects should be"
+    )
 
 
 def restoring_range(image: Array, unknown: Array, detection: Detection) -> Range:

@@ -154,6 +154,8 @@ class Restore:
         self, files: OpenFiles, examiner: Examiner, step: Step, found: Findings, result: Result
     ) -> None:
         frame = step.frame
+        if "mask" in step.beside and (doubt := pipeline.doubt_about_mask(step.beside["mask"])):
+            files.report.warn(Notice(Kind.LOSS, doubt))
         if self.advise:
             files.report.warn(*examiner.advice(found, result.image, frame))
         if writer := files.images.get("preview"):

@@ -315,3 +315,14 @@ def test_in_python_it_is_a_warning_too():
     with pytest.warns(UserWarning, match="--only has no effect") as caught:
         restore(NOISY, missing=0, only="salt")
     assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize(("levels", "remedy"), [(20, "threshold"), (1, "invert")])
+def test_a_mask_that_is_a_picture_or_inverted_never_passes_in_silence(cli, levels, remedy):
+    film = np.random.default_rng(0).integers(220, 220 + levels, (128, 128), np.uint8)
+    film[40:44, 40:44] = 0
+    assert remedy in cli("restore", "clean.png", "--mask", save("mask.png", film)).err
+    assert remedy in restore(face(), mask=film).advice
+    cli("restore", "clean.png", "--mask", "mask.png", "--in-place", check=False).one_error(1, remedy)
+    np.testing.assert_array_equal(load("clean.png"), face())
+    assert restore(face(), mask=add_noise(face(), 0.95, seed=0) != face()).advice is None
