@@ -59,6 +59,8 @@ class Capacity(NamedTuple):
     ceiling: bool = False
     """Whether it can say that a value such as 1023 is white."""
     lossless: bool = True
+    merges_frames: bool = False
+    """Whether like frames that follow each other become one."""
 
 
 class Format(NamedTuple):
@@ -79,6 +81,8 @@ class Format(NamedTuple):
     known_by_name: bool = False
     may_be_zipped: bool = False
     extra: str = ""
+    always_read_back: bool = False
+    """For encoders whose lossless mode cannot be relied on. Others are read back only to replace an input."""
 
 
 DEFAULT_FORMAT, WIDEST_FORMAT, ANY_OTHER = "png", "tiff", "other"
@@ -124,7 +128,7 @@ FORMATS = {
             rb"RIFF....WEBP",
             "webp:read",
             "webp:WebpEncoder",
-            Capacity(EIGHT_BIT, metadata=PHOTO_METADATA, longest_side=16383),
+            Capacity(EIGHT_BIT, metadata=PHOTO_METADATA, longest_side=16383, merges_frames=True),
         ),
         Format(
             "jpeg",
@@ -141,7 +145,7 @@ FORMATS = {
             rb"GIF8[79]a",
             "gif:read",
             "gif:GifEncoder",
-            Capacity(EIGHT_BIT, longest_side=65535, palette=True, true_colour=False),
+            Capacity(EIGHT_BIT, longest_side=65535, palette=True, true_colour=False, merges_frames=True),
         ),
         Format(
             "fits",
@@ -186,6 +190,7 @@ FORMATS = {
             Capacity((*UP_TO_16_BIT, "int8", "int16"), frames=False, ceiling=True),
             wants_tiff="deep:jpeg2000_wants_tiff",
             searched=Searched.UNLESS_A_TWIN,
+            always_read_back=True,
         ),
         Format(
             "avif",
@@ -195,6 +200,7 @@ FORMATS = {
             "deep:AvifEncoder",
             Capacity(UP_TO_16_BIT, frames=False, ceiling=True, longest_side=32768),
             searched=Searched.UNLESS_A_TWIN,
+            always_read_back=True,
         ),
         Format(
             "tga",

@@ -25,13 +25,13 @@ for _library in ("imagecodecs", "tifffile", "PIL"):
 
 
 class ImageReader:
-    """Iterate over it for the frames, each time from the first."""
+    """Iterate over it for the frames, each time from the first. An open `file` stands in for the path's."""
 
-    def __init__(self, path: Path, reading: Reading) -> None:
+    def __init__(self, path: Path, reading: Reading, file: IO[bytes] | None = None) -> None:
         self.path, self._reading = path, reading
         with ExitStack() as self._cleanup:
             with blamed_on(path, "read"):
-                self._file = self._cleanup.enter_context(_open(path))
+                self._file = file or self._cleanup.enter_context(_open(path))
             self.format = self._recognise()
             with self._decoding():
                 self._unread: Decoded | None = self._decode()
@@ -58,6 +58,7 @@ class ImageReader:
 
     def _recognise(self) -> str:
         with blamed_on(self.path, "read"):
+            self._file.seek(0)
             head = self._file.read(HEAD_BYTES)
         if not head:
             raise FileError(self.path, "the file is empty")

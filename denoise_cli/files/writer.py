@@ -1,5 +1,6 @@
 """Writing an image file of any format, and refusing what the format would degrade."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -7,9 +8,10 @@ from pathlib import Path
 from denoise_cli.errors import DenoiseError, FileError, Kind, Notice
 from denoise_cli.files.atomic import AtomicFile, blamed_on
 from denoise_cli.files.codec import Destination, Encoder
-from denoise_cli.files.formats import FORMATS, METADATA_NAMES, Capacity
+from denoise_cli.files.formats import FORMATS, METADATA_NAMES, Capacity, Reading
 from denoise_cli.files.frame import Frame
 from denoise_cli.files.names import Run
+from denoise_cli.files.readback import Fingerprint, fingerprint, require_match
 from denoise_cli.runtime.extras import require_extra
 from denoise_cli.runtime.lazy import load
 
@@ -44,14 +46,19 @@ def _changed_looks(name: str, frame: Frame) -> Iterator[str]:
 
 
 class ImageWriter(AtomicFile):
-    """`check` each frame before the work on it, `add` it after, then `finish` and `commit`."""
+    """`check` each frame before the work on it, `add` it after, then `finish`, `verify` and `commit`."""
 
-    def __init__(self, path: Path, name: str, length: int, jobs: int | None, run: Run) -> None:
+    def __init__(
+        self, path: Path, name: str, length: int, jobs: int | None, run: Run, replaces: Reading | None = None
+    ) -> None:
+        """`replaces` says how the input was read, if this file is to take its place."""
         if extra := FORMATS[name].extra:
             require_extra(extra, f"{name.upper()} output")
         super().__init__(path)
         self._cleanup = ExitStack()
         self.format, self.holds, self._length = name, FORMATS[name].holds, length
+        self._replaces, self._meant = replaces, list[Fingerprint]()
+        self._unverified = replaces is not None or FORMATS[name].always_read_back
         encoder = load(__package__, FORMATS[name].encoder)
         self._encoder: Encoder = encoder(Destination(self.file, path, length, jobs, run, self._cleanup))
 
@@ -79,6 +86,8 @@ class ImageWriter(AtomicFile):
         self.check(frame)
         with self._encoding():
             self._encoder.add(frame)
+            if self._unverified:
+                self._meant.append(fingerprint(frame if self._replaces else frame.as_shown(), self.holds))
 
     def finish(self, trailer: bytes = b"") -> list[Notice]:
         with self._encoding():
@@ -87,6 +96,24 @@ class ImageWriter(AtomicFile):
             self.file.write(trailer)
             self.file.flush()
         return notices
+
+    def verify(self) -> None:
+        """Refuse a finished file that does not read back as it was meant."""
+        if not self._unverified:
+            return
+        reading = self._replaces or Reading(max_pixels=sys.maxsize)
+        try:
+            require_match(self.file, self.path, reading, self.holds, self._meant)
+        except DenoiseError as error:
+            outcome = "not replaced" if self._replaces else "not written"
+            raise FileError(
+                self.path, f"{outcome}, since the new file is wrong: {error}; use -o with another format"
+            ) from error
+        self._unverified = False
+
+    def commit(self) -> list[Notice]:
+        self.verify()
+        return super().commit()
 
     @contextmanager
     def _encoding(self) -> Iterator[None]:

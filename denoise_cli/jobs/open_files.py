@@ -49,7 +49,8 @@ class OpenFiles(ExitStack):
                     # A piped input's format is known only now.
                     name = name or self.source.natural_output
                     length = 1 if key == "preview" else frames_out or self.source.length
-                    writer = self.images[key] = ImageWriter(path, name, length, threads, item.run)
+                    replaces = reading if item.run.in_place and key == "output" else None
+                    writer = self.images[key] = ImageWriter(path, name, length, threads, item.run, replaces)
                     opened.enter_context(writer)
             self.push(opened.pop_all())
         self._in_place = item.run.in_place
@@ -128,6 +129,9 @@ class OpenFiles(ExitStack):
             raise DenoiseError(
                 f"not replaced, since the new file would hold less ({'; '.join(losses)}); use -o"
             )
+        # All are checked first, so that a refusal leaves no side file either.
+        for key in outputs.keys() & self.images.keys():
+            self.images[key].verify()
         # The main output goes last: once it exists, --skip-existing may take the rest for granted.
         for key in sorted(outputs, key=lambda key: key == "output"):
             report.warn(*outputs[key].commit())

@@ -6,6 +6,7 @@ import resource
 import signal
 import struct
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,9 @@ from pictures import COMMAND, cat, face, load, save
 from PIL import Image, IptcImagePlugin
 
 from denoise_cli import add_noise, psnr, restore
+from denoise_cli.files.formats import FORMATS, WRITTEN
 from denoise_cli.files.png.chunks import Chunk
+from denoise_cli.runtime.lazy import load as load_reference
 
 NOISY = add_noise(face(96), 0.1, seed=0)
 DNG_TAGS = [(50706, 1, 4, b"\1\4\0\0")]
@@ -115,6 +118,47 @@ def test_every_plane_of_a_metamorph_stack_is_restored(cli):
     )
     assert cli("restore", "a.stk", "--in-place", "--json").records[0]["frames"] == 5
     assert psnr(clean.reshape(-1, 64), tifffile.imread("a.stk").reshape(-1, 64)) > 40
+
+
+def faulty(monkeypatch, name, fault):
+    """Makes a format's encoder write something other than what it is given."""
+    encoder = load_reference("denoise_cli.files", FORMATS[name].encoder)
+    add = encoder.add
+    monkeypatch.setattr(encoder, "add", lambda self, frame: add(self, fault(frame)))
+
+
+def one_sample_off(frame):
+    colour = frame.colour.copy()
+    colour[-1, -1] = colour[0, 0]
+    return replace(frame, colour=colour)
+
+
+@pytest.mark.parametrize("name", WRITTEN)
+def test_a_faulty_encoder_cannot_replace_the_input(cli, monkeypatch, name):
+    path = Path(f"a{FORMATS[name].suffixes[0]}")
+    cli("add-noise", save("clean.png", face(48)), "-d", 0.1, "--seed", 0, "-o", path)
+    before = path.read_bytes()
+    lossless = FORMATS[name].holds.lossless
+    faulty(monkeypatch, name, one_sample_off if lossless else lambda f: replace(f, colour=f.colour[1:]))
+    ran = cli("restore", path, "--in-place", "--mask-out", "mask.png", check=False)
+    ran.one_error(1, path.name, "not replaced", "samples" if lossless else "size")
+    assert path.read_bytes() == before
+    assert not Path("mask.png").exists()
+
+
+@pytest.mark.parametrize("name", ["jpeg2000", "avif"])
+def test_nor_write_any_jpeg_2000_or_avif(cli, monkeypatch, name):
+    faulty(monkeypatch, name, one_sample_off)
+    ran = cli("restore", save("a.png", NOISY), "-o", "out/", "--format", name, check=False)
+    ran.one_error(1, "not written", "samples")
+    assert not list(Path("out").iterdir())
+
+
+def test_the_last_frame_of_a_stack_is_read_back_too(cli, monkeypatch):
+    np.save("a.npy", np.stack([NOISY] * 5))
+    numbers = iter(range(5))
+    faulty(monkeypatch, "npy", lambda frame: one_sample_off(frame) if next(numbers) == 4 else frame)
+    cli("restore", "a.npy", "--in-place", check=False).one_error(1, "a.npy", "not replaced")
 
 
 def pyramid(name):
