@@ -117,6 +117,15 @@ def split_alpha(pixels: Array) -> tuple[Array, Array | None]:
     return (pixels[..., :-1], pixels[..., -1:]) if pixels.shape[2] in (2, 4) else (pixels, None)
 
 
+def at_depth(frame: Frame, bits: int) -> Frame:
+    """For a frame whose samples are as stored, in so many bits."""
+    highest = 2**bits - 1
+    if frame.colour.dtype == np.uint8 and bits < 8:
+        alpha = None if frame.alpha is None else stretch(frame.alpha, highest)
+        return replace(frame, colour=stretch(frame.colour, highest), alpha=alpha, top=highest)
+    return replace(frame, ceiling=highest) if frame.colour.dtype == np.uint16 and bits < 16 else frame
+
+
 def stretch(values: Array, top: int) -> Array:
     return ((values.astype(np.uint16) * 255 + top // 2) // top).astype(np.uint8)
 
