@@ -9,12 +9,11 @@ from typing import IO, Any
 import imageio.v3 as iio
 from PIL import Image
 
-from denoise_cli.errors import DenoiseError, Notice
+from denoise_cli.errors import DenoiseError
 from denoise_cli.files import pillow
-from denoise_cli.files.codec import Decoded, Destination, Source
+from denoise_cli.files.codec import Decoded, Source
 from denoise_cli.files.formats import FORMATS
 from denoise_cli.files.frame import Frame
-from denoise_cli.files.palette import index_colours
 
 NOT_DECODED = {"BUFR", "EPS", "FITS", "GRIB", "HDF5", "IPTC", "MPEG", "WMF"}
 """Pillow would start another program for these, or has no decoder for them."""
@@ -96,11 +95,6 @@ def read(source: Source) -> Decoded:
             yield replace(frame, space="other") if mode == "LAB" else frame
 
     left_out = [extra] if extra and several else []
-    if image.format == "TGA":
-        source.file.seek(-26, 2)
-        footer = source.file.read()
-        left_out += ["its extension area"] * (b"TRUEVISION" in footer and any(footer[:8]))
-        left_out += ["its ID field"] * bool(image.info.get("id_section"))
     return Decoded(length, frames(), left_out=tuple(left_out))
 
 
@@ -121,17 +115,3 @@ class _Unowned:
 
     def close(self) -> None:
         """The reader closes it."""
-
-
-class TgaEncoder:
-    def __init__(self, to: Destination) -> None:
-        self._file = to.file
-
-    def add(self, frame: Frame) -> None:
-        frame = frame.as_shown().with_key_as_alpha()
-        indexed = index_colours(frame, 256) if frame.palette is not None and frame.alpha is None else None
-        image = pillow.indexed_image(*indexed) if indexed else pillow.image_of(frame)
-        self._file.write(pillow.encoded(image, "TGA", frame.metadata, compression="tga_rle"))
-
-    def finish(self) -> list[Notice]:
-        return []
