@@ -1,9 +1,9 @@
 """Formats with no reader of their own here. imageio decodes them from the open file, and only at full
 depth."""
 
+import struct
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
 from typing import IO, Any
 
 import imageio.v3 as iio
@@ -23,6 +23,7 @@ ONE_PICTURE = {
     "ICNS": "its other sizes",
     "PSD": "its layers",
 }
+DDS_CUBE, DDS_VOLUME = 0x200, 0x200000
 WIDE_MODES = ("I", "F", "CMYK", "LAB")
 UNKNOWN = (
     f"not a {', '.join(name.upper() for name, row in FORMATS.items() if row.encoder)} or other known image"
@@ -70,6 +71,19 @@ def _refuse_reduction(file: IO[bytes], image: Image.Image) -> None:
         )
 
 
+def _other_surfaces(file: IO[bytes]) -> list[str]:
+    """Pillow gives only the first surface of a DDS texture."""
+    file.seek(0)
+    head = file.read(148).ljust(148, b"\0")
+    mipmaps, kind, capabilities, layers = struct.unpack("<28xI52x4s24xI24xI4x", head)
+    more = {
+        "its other cube faces": capabilities & DDS_CUBE,
+        "its other slices": capabilities & DDS_VOLUME or (kind == b"DX10" and layers > 1),
+        "its reduced copies": mipmaps > 1,
+    }
+    return [name for name, is_there in more.items() if is_there]
+
+
 def read(source: Source) -> Decoded:
     try:
         image = _probe(source.file)
@@ -84,6 +98,10 @@ def read(source: Source) -> Decoded:
     length = 1 if extra else count
 
     def frames() -> Iterator[Frame]:
+        if image.format == "PSD":
+            # It opens on the merged picture, which no frame number leads back to.
+            yield pillow.frame_of(image, image.mode)
+            return
         source.file.seek(0)
         plugin = _plugin("pillow", _Unowned(source.file))
         for number in range(image.tell(), image.tell() + length):
@@ -91,10 +109,10 @@ def read(source: Source) -> Decoded:
             source.check_size(image.width, image.height)
             mode = {"PA": "RGBA", "YCbCr": "RGB", "RGBX": "RGB"}.get(image.mode, image.mode)
             pixels = plugin.read(index=number, mode=None if mode == image.mode != "P" else mode)
-            frame = pillow.frame_of(image, mode, pixels.astype(pixels.dtype.newbyteorder("="), copy=False))
-            yield replace(frame, space="other") if mode == "LAB" else frame
+            yield pillow.frame_of(image, mode, pixels.astype(pixels.dtype.newbyteorder("="), copy=False))
 
     left_out = [extra] if extra and several else []
+    left_out += _other_surfaces(source.file) if image.format == "DDS" else []
     return Decoded(length, frames(), left_out=tuple(left_out))
 
 

@@ -54,7 +54,7 @@ def frame_of(image: Image.Image, mode: str, decoded: Array | None = None) -> Fra
     return Frame(
         colour,
         alpha,
-        space="cmyk" if mode == "CMYK" else "plain",
+        space={"CMYK": "cmyk", "LAB": "other"}.get(mode, "plain"),
         top=1 if mode == "1" else None,
         palette=palette,
         indices=indices,
