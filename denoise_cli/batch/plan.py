@@ -10,6 +10,7 @@ from denoise_cli.errors import OptionError
 from denoise_cli.files.atomic import STANDARD_STREAM, blamed_on, is_file, is_folder, is_pipe, is_stream
 from denoise_cli.files.formats import ANY_OTHER, FORMATS
 from denoise_cli.files.names import Run, format_of_file, format_of_name, natural_format, renamed
+from denoise_cli.files.unread import refusal_of_file
 from denoise_cli.jobs.job import Item, Target
 
 SIDE_FILES = {"mask_out": "mask", "preview": "preview", "log": "log"}
@@ -96,7 +97,8 @@ def _with_hints(items: list[Item], request: Request) -> list[Item]:
         )
         cause = "it is not an image in a format that can be written; use -o instead of --in-place"
         return [
-            replace(item, fault=cause) if bad else item for item, bad in zip(items, unwritable, strict=True)
+            replace(item, fault=refusal_of_file(item.source) or cause) if bad else item
+            for item, bad in zip(items, unwritable, strict=True)
         ]
     return items
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import IO
 
 from denoise_cli.errors import DenoiseError, FileError
-from denoise_cli.files import camera_raw
+from denoise_cli.files import camera_raw, unread
 from denoise_cli.files.atomic import STANDARD_STREAM, blamed_on, is_pipe
 from denoise_cli.files.codec import Decoded, Source
 from denoise_cli.files.formats import ANY_OTHER, FORMATS, Reading
@@ -65,6 +65,8 @@ class ImageReader:
         if camera_raw.SIGNATURE.match(head):
             raise FileError(self.path, camera_raw.REFUSAL)
         name = format_of_content(head, self.path) or ANY_OTHER
+        if name == ANY_OTHER and (cause := unread.refusal(head)):
+            raise FileError(self.path, cause)
         if extra := FORMATS[name].extra:
             try:
                 require_extra(extra, name.upper())

@@ -74,6 +74,6 @@ def test_a_princeton_instruments_stack(cli):
 
 def test_what_would_be_reduced_or_needs_a_program_is_refused(cli):
     cli("restore", save("deep.sgi", face(9), bpc=2), check=False).one_error(1, "deep.sgi", "reduced depth")
-    cli("restore", save("a.eps", face(9)), check=False).one_error(1, "a.eps", "not a PNG")
+    cli("restore", save("a.eps", face(9)), check=False).one_error(1, "a.eps", "PostScript")
     cli("restore", save("a.pcx", face(9)), "--in-place", "-q", check=False).one_error(1, "a.pcx", "use -o")
     cli("restore", "a.pcx", "-o", "b.pcx", check=False).one_error(2, "only read")
