@@ -93,7 +93,7 @@ def _frames(tiff: tifffile.TiffFile, file: IO[bytes], found: Survey) -> Iterator
                     slot=Slot(file, page.dataoffsets[0] + place * samples.nbytes, stored_type)
                 )
             yield _frame(samples, page, replace(blank, native=details))
-            details = details._replace(masks=())
+            details = details._replace(masks=()) if page.imagedepth == 1 else details
 
 
 def _planes(page: tifffile.TiffPage, file: IO[bytes], number: int, unlisted: int) -> Iterator[Array]:
@@ -205,4 +205,4 @@ def _details(page: tifffile.TiffPage) -> TiffDetails:
     resolution = [page.tags.valueof(code) for code in (tiff_tags.X_RESOLUTION, tiff_tags.Y_RESOLUTION)]
     if all(isinstance(ratio, tuple) and len(ratio) == 2 and all(ratio) for ratio in resolution):
         settings |= {"resolution": tuple(resolution), "resolutionunit": page.resolutionunit}
-    return TiffDetails(settings, tags, page.parent.byteorder, page.parent.is_bigtiff)
+    return TiffDetails(settings, tags, page.parent.byteorder, page.parent.is_bigtiff, depth=page.imagedepth)

@@ -54,6 +54,8 @@ class TiffDetails(NamedTuple):
     masks: tuple[tuple[Array, "TiffDetails"], ...] = ()
     """The validity masks whose pages follow this one."""
     slot: Slot | None = None
+    depth: int = 1
+    """How many frames make up its page."""
 
 
 def copied_tags(page: tifffile.TiffPage) -> list[Tag]:

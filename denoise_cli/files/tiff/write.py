@@ -26,6 +26,7 @@ class TiffEncoder:
         self._to = to
         self._writer: tifffile.TiffWriter | None = None
         self._big, self._pages, self._is_ome, self._found_by_name = False, 0, False, False
+        self._volume: list[Array] = []
         self._directories: dict[int, dict[int, dict[int, Any]]] = {}
 
     def add(self, frame: Frame) -> None:
@@ -39,8 +40,15 @@ class TiffEncoder:
             self._found_by_name |= any(tag[0] == MICRO_MANAGER for tag in old.tags)
             self._overwrite(old.slot, samples)
             return
+        if old.depth > 1:
+            self._volume.append(samples)
+            if len(self._volume) < old.depth:
+                return
+            separate = samples.ndim > 2 and settings["planarconfig"] == tifffile.PLANARCONFIG.SEPARATE
+            samples, self._volume = np.stack(self._volume, axis=int(separate)), []
+            settings["volumetric"] = True
         if self._writer is None:
-            self._big = old.big or samples.nbytes * self._to.length > CLASSIC_LIMIT
+            self._big = old.big or samples.nbytes // old.depth * self._to.length > CLASSIC_LIMIT
             order: Any = old.byte_order
             self._writer = tifffile.TiffWriter(self._to.file, bigtiff=self._big, byteorder=order)
         tags = list(old.tags)
