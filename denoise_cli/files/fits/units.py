@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import takewhile
 from typing import IO, Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,10 @@ from denoise_cli.runtime.arrays import Array
 
 BLOCK, CARD = 2880, 80
 STORED_TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
+MOST_CARDS = 200_000
+"""Far beyond any real header. A zipped file could otherwise hold one that fills the memory."""
+TEXT_KEYS = ("EXTNAME", "EXTVER", "EXTTYPE", "HDUCLAS2", "BAYERPAT")
+"""Those that are looked at and that programs write without their quotes."""
 ALL_ONES = 0xFFFFFFFF
 
 
@@ -77,14 +82,24 @@ def retyped(samples: Array, dtype: np.dtype[np.generic]) -> Array:
     return bits.view(dtype.newbyteorder("=")).astype(dtype, copy=False)
 
 
+def _header(file: IO[bytes]) -> Any:
+    """As cfitsio would read it: a card that breaks the rules does not spoil the rest."""
+    cards: list[bytes] = []
+    while len(cards) < MOST_CARDS and len(block := file.read(BLOCK)) == BLOCK:
+        cards += (found := cards_of(block))
+        if len(found) < BLOCK // CARD:
+            header = fits.Header.fromstring(b"".join(cards).decode("ascii", "replace").replace("\ufffd", "?"))
+            for card in (card for card in header.cards if card.keyword in TEXT_KEYS):
+                card.verify("silentfix+ignore")
+            return header
+    raise ValueError("a header is cut short or has no end")
+
+
 def units(file: IO[bytes]) -> Iterator[Unit]:
     number = start = 0
     while file.seek(start) == start and file.read(8) == (b"XTENSION" if number else b"SIMPLE  "):
         file.seek(start)
-        try:
-            header = fits.Header.fromfile(file)
-        except (OSError, EOFError, ValueError):
-            raise ValueError("a header is cut short or malformed") from None
+        header = _header(file)
         axes = _axes(header)
         count = math.prod(axes[:-1] if header.get("GROUPS") else axes) if axes else 0
         size = abs(header["BITPIX"]) // 8 * header.get("GCOUNT", 1) * (header.get("PCOUNT", 0) + count)
@@ -119,8 +134,9 @@ def _as_text(checksum: int) -> str:
 
 
 def cards_of(header: bytes) -> list[bytes]:
-    cards = [header[at : at + CARD] for at in range(0, len(header), CARD)]
-    return cards[: [card.rstrip(b" \0") for card in cards].index(b"END")]
+    """Those before END."""
+    cards = (header[at : at + CARD] for at in range(0, len(header), CARD))
+    return list(takewhile(lambda card: card[:8].rstrip(b" \0") != b"END", cards))
 
 
 def sealed(cards: list[bytes], data_sum: int = 0) -> bytes:
