@@ -21,6 +21,7 @@ from denoise_cli.files.fits.units import (
     STORED_TYPES,
     Unit,
     cards_of,
+    padded,
     retyped,
     sealed,
     summed,
@@ -117,9 +118,16 @@ class FitsEncoder:
         kind = header["ZCMPTYPE"]
         if is_float or kind == "PLIO_1":
             kind = kind if kind.startswith("GZIP") or kind == "NOCOMPRESS" else "GZIP_2"
+        # The sums of the image as it would be unpacked. That of its header depends on who unpacks it.
+        image_header = old.header.copy()
+        image_header.remove("CHECKSUM", ignore_missing=True)
+        if "DATASUM" in image_header:
+            image_header["DATASUM"] = str(
+                summed(samples.astype(unit.stored_type).tobytes().ljust(padded(samples.nbytes), b"\0"))
+            )
         new = fits.CompImageHDU(
             samples,
-            old.header,
+            image_header,
             compression_type=kind,
             tile_shape=old.tile_shape,
             quantize_level=0,

@@ -75,7 +75,9 @@ def survey(tiff: tifffile.TiffFile, source: Source) -> Survey:
         indexed = page.photometric == PHOTOMETRIC.PALETTE and not shows_measurements(page)
         # A volume with separate colour planes has no one place for a frame.
         scattered = page.imagedepth > 1 and page.shaped[0] > 1
-        found.overwritable &= page.is_final and not (indexed or scattered or page.subifds or page.dataoffsets[0] in starts)
+        found.overwritable &= page.is_final and not (
+            indexed or scattered or page.subifds or page.dataoffsets[0] in starts
+        )
         starts.update(page.dataoffsets[:1])
         found.left_out += ["the pictures attached to its pages, such as reduced copies"] * bool(page.subifds)
         found.left_out += ["the indices of its palette"] * (indexed and page.samplesperpixel > 1)
