@@ -24,13 +24,16 @@ UNREAD = {
     "a DICOM file": (rb".{128}DICM", _with_python("pydicom", "pydicom.dcmread('FILE').pixel_array")),
     "a HEIF picture": (rb"....ftyp(hei[cxms]|hev[cx]|m[is]f1)", MAGICK),
     "a video": (
-        rb"....(ftyp|moov|mdat)|RIFF....AVI |\x1a\x45\xdf\xa3|\0\0\1[\xb3\xba]|FLV\1|\x30\x26\xb2\x75",
+        rb"....(ftyp|moov|mdat)|RIFF....AVI |\x1a\x45\xdf\xa3|\0\0\x01[\xb3\xba]|FLV\x01|\x30\x26\xb2\x75",
         "ffmpeg -i FILE frame%05d.png",
     ),
-    "a Photoshop file of over 8 bits, or a large document": (rb"8BPS(\0\2|\0\1.{16}\0[\x10\x20])", MAGICK),
+    "a Photoshop file of over 8 bits, or a large document": (
+        rb"8BPS(\0\x02|\0\x01.{16}\0[\x10\x20])",
+        MAGICK,
+    ),
     "a JPEG XL picture": (rb"\xff\x0a|\0\0\0\x0cJXL ", "djxl FILE out.png"),
     "an OpenEXR picture": (rb"\x76\x2f\x31\x01", "oiiotool FILE -o out.tif"),
-    "a classic NetCDF file": (rb"CDF[\1\2\5]", "nccopy -k nc4 FILE out.nc"),
+    "a classic NetCDF file": (rb"CDF[\x01\x02\x05]", "nccopy -k nc4 FILE out.nc"),
 }
 
 

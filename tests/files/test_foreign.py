@@ -1,5 +1,6 @@
 """The formats that imageio reads: at full depth, or not at all."""
 
+import gzip
 import struct
 from pathlib import Path
 
@@ -77,3 +78,44 @@ def test_what_would_be_reduced_or_needs_a_program_is_refused(cli):
     cli("restore", save("a.eps", face(9)), check=False).one_error(1, "a.eps", "PostScript")
     cli("restore", save("a.pcx", face(9)), "--in-place", "-q", check=False).one_error(1, "a.pcx", "use -o")
     cli("restore", "a.pcx", "-o", "b.pcx", check=False).one_error(2, "only read")
+
+
+@pytest.mark.parametrize(
+    ("head", "name", "tool"),
+    [
+        (b"%PDF-1.4", "PDF", "pdfimages"),
+        (bytes(208) + b"MAP DD", "MRC", "mrcfile"),
+        (bytes(344) + b"n+1\0", "NIfTI", "nibabel"),
+        (gzip.compress(bytes(344) + b"n+1\0", mtime=0), "NIfTI", "nibabel"),
+        (bytes(128) + b"DICM", "DICOM", "pydicom"),
+        (b"\0\0\0\x18ftypisom", "video", "ffmpeg"),
+        (b"RIFF\0\0\0\0AVI ", "video", "ffmpeg"),
+        (b"\0\0\0\x18ftypheic", "HEIF", "magick"),
+        (b"8BPS" + struct.pack(">H6xHIIHH", 1, 3, 9, 9, 16, 3), "Photoshop", "magick"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+@pytest.mark.parametrize("words", [[], ["--in-place"]])
+def test_a_known_format_is_refused_by_name_with_a_way_to_convert_it(cli, head, name, tool, words):
+    Path("a.bin").write_bytes(head + bytes(999))
+    cli("restore", "a.bin", *words, check=False).one_error(1, "a.bin", name, tool)
+
+
+def test_tga_padding_is_no_alpha(cli):
+    colours = cat(48) >> 3
+    for depth, data in (
+        (32, np.dstack([colours[..., ::-1] * 8, np.zeros((48, 48), "u1")])),
+        (15, (colours @ [1 << 10, 1 << 5, 1] + (face(48) > 99) * 2**15).astype("<u2")),
+    ):
+        header = struct.pack("<BBB5x4HBB", 0, 0, 2, 0, 0, 48, 48, depth, 32)
+        Path("a.tga").write_bytes(header + data.tobytes())
+        cli("restore", "a.tga")
+        np.testing.assert_array_equal(load("a.restored.png") >> 3, colours)
+
+
+def test_the_other_faces_of_a_texture_are_named(cli):
+    data = bytearray(Path(save("a.dds", cat(16))).read_bytes())
+    assert "warning" not in cli("restore", "a.dds").err
+    data[113] = 0xFE
+    Path("a.dds").write_bytes(data + data[128:] * 5)
+    assert "cube faces" in cli("restore", "a.dds").err

@@ -271,3 +271,19 @@ def test_old_style_jpeg_tiff(cli, orientation):
     )
     cli("restore", "in.tif", "-o", "out.tif")
     assert psnr(load(coded), tifffile.imread("out.tif")) > 45
+
+
+@pytest.mark.parametrize("compression", [None, "zlib"])
+@pytest.mark.parametrize("planar", ["contig", "separate"])
+def test_a_volume_stays_a_volume(cli, planar, compression):
+    volume = np.stack([cat(32) + step for step in range(5)])
+    mask = np.eye(32, dtype=bool)
+    stored = np.moveaxis(volume, 3, 0) if planar == "separate" else volume
+    options = {"photometric": "rgb", "planarconfig": planar, "compression": compression}
+    tifffile.imwrite("a.tif", stored, volumetric=True, **options)
+    cli("restore", "a.tif", "--in-place", "--mask", save("mask.png", mask))
+    with tifffile.TiffFile("a.tif") as file:
+        [page] = file.pages
+        after = np.moveaxis(page.asarray(), 0, 3) if planar == "separate" else page.asarray()
+    np.testing.assert_array_equal(after[:, ~mask], volume[:, ~mask])
+    assert (after != volume).any()

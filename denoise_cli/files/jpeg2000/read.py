@@ -38,7 +38,7 @@ def _require_readable(header: Header) -> None:
 
 
 def _without_profile(header: Header) -> bytes:
-    """The decoder would convert the samples by an ICC profile. It still orders them, and looks up a palette."""
+    """The decoder would apply an ICC profile to the samples. It still orders them and looks up a palette."""
     if not header.outer:
         return header.codestream
     space = jp2.enumerated(jp2.SYCC if header.space == jp2.SYCC else jp2.SRGB)
