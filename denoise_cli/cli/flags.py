@@ -185,6 +185,11 @@ reporting = together(
         help="The FITS extension or HDF5 dataset. [default: the image, or every SCI]",
     ),
     click.option(
+        "--alpha-channel/--no-alpha-channel",
+        default=None,
+        help="For .npy and HDF5: whether the last of 2 or 4 channels is alpha. [default: it is]",
+    ),
+    click.option(
         "--max-pixels",
         type=click.IntRange(1),
         default=DEFAULT_MAX_PIXELS,
@@ -206,7 +211,7 @@ running = together(
 
 
 def reading_from(given: dict[str, Any]) -> Reading:
-    return Reading(given["max_pixels"], given["dataset"])
+    return Reading(given["max_pixels"], given["dataset"], alpha_channel=given["alpha_channel"])
 
 
 def detection_from(given: dict[str, Any]) -> Detection:

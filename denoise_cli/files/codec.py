@@ -19,6 +19,7 @@ class Source(NamedTuple):
     max_pixels: int
     dataset: str | None
     insists: bool
+    alpha_channel: bool | None
 
     def check_size(self, width: int, height: int, channels: int = 1) -> None:
         if min(width, height, channels) < 1:
@@ -50,6 +51,10 @@ class Decoded(NamedTuple):
     doubts: tuple[str, ...] = ()
     has_gaps: bool = False
     """Whether it declares that some samples hold no reading."""
+    is_mosaic: bool = False
+    """Whether it declares a Bayer pattern."""
+    sensors: tuple[str, ...] = ()
+    """If its frames may come from several sensors: the `--dataset` for each."""
 
 
 class Destination(NamedTuple):

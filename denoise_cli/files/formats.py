@@ -31,6 +31,8 @@ class Reading(NamedTuple):
     dataset: str | None = None
     insists: bool = True
     """False for a mask or a reference, which need not have the input's dataset."""
+    alpha_channel: bool | None = None
+    """For plain arrays: whether the last of two or four channels is alpha. None is yes, with a warning."""
 
 
 class Searched(Enum):
@@ -81,6 +83,8 @@ class Format(NamedTuple):
     known_by_name: bool = False
     may_be_zipped: bool = False
     extra: str = ""
+    reads: tuple[str, ...] = ()
+    """The fields of `Reading` that have an effect only on some formats."""
     always_read_back: bool = False
     """For encoders whose lossless mode cannot be relied on. Others are read back only to replace an input."""
 
@@ -158,11 +162,12 @@ FORMATS = {
             searched=Searched.UNLESS_A_TWIN,
             may_be_zipped=True,
             extra="fits",
+            reads=("dataset",),
         ),
         Format(
             "hdf5",
             (".h5", ".hdf5", ".hdf", ".he5", ".nxs", ".nx"),
-            rb"\x89HDF\r\n\x1a\n",
+            rb"(.{512}|.{1024}|.{2048})?\x89HDF\r\n\x1a\n",
             "hdf5.read:read",
             "hdf5.write:Hdf5Encoder",
             Capacity(),
@@ -170,6 +175,7 @@ FORMATS = {
             searched=Searched.IF_ALONE,
             known_by_name=True,
             extra="hdf5",
+            reads=("dataset", "alpha_channel"),
         ),
         Format(
             "npy",
@@ -180,6 +186,7 @@ FORMATS = {
             Capacity(),
             stays=True,
             searched=Searched.IF_ALONE,
+            reads=("alpha_channel",),
         ),
         Format(
             "jpeg2000",

@@ -45,7 +45,7 @@ class Frame:
     nodata: float | None = None
     """The stored value that the file declares to mean "no reading"."""
     invalid: Array | None = None
-    """(height, width, 1): true where the file's validity mask says that there is no reading."""
+    """True where a validity mask, or a further nodata value, says that there is no reading. It broadcasts."""
     palette: Array | None = None
     """Rows of colour and alpha, as the pixels have them."""
     indices: Array | None = None

@@ -9,7 +9,7 @@ from typing import IO, NamedTuple, TypeVar
 from denoise_cli.files.formats import DEFAULT_FORMAT, FORMATS, WIDEST_FORMAT
 from denoise_cli.runtime.lazy import load
 
-HEAD_BYTES = 1024
+HEAD_BYTES = 4096
 GZIP = b"\x1f\x8b"
 SUFFIXES = {suffix: name for name, row in FORMATS.items() for suffix in row.suffixes}
 

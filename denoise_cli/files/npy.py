@@ -36,9 +36,14 @@ def read(source: Source) -> Decoded:
         for number, place in enumerate(np.ndindex(layout.leading)):
             file.seek(start + number * size)
             samples = np.ndarray(layout.frame, dtype, file.read(size)) if whole is None else whole[place]
-            yield frame_of(samples, NpyDetails(layout, dtype))
+            yield frame_of(samples, NpyDetails(layout, dtype), source.alpha_channel)
 
-    return Decoded(layout.length, frames(), trailer=source.rest_from(start + size * layout.length))
+    return Decoded(
+        layout.length,
+        frames(),
+        trailer=source.rest_from(start + size * layout.length),
+        doubts=layout.doubts(source.alpha_channel),
+    )
 
 
 class NpyEncoder:

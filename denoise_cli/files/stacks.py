@@ -1,6 +1,7 @@
 """Plain arrays of any number of axes as frames, for the formats that store such arrays."""
 
 import math
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,12 @@ from denoise_cli.files.frame import Frame, split_alpha
 from denoise_cli.runtime.arrays import Array
 
 MOST_CHANNELS = 4
+MOST_LISTED = 12
+NOT_SCIENCE = re.compile(
+    r"(^|[^A-Z])(I?VAR\w*|INVVAR|ERR\w*|SIG|SIGMA|STAT|STD\w*|RMS\w*|NOISE|UNC\w*|WHT|WGT|WEIGHTS?|"
+    r"DQ|\w+DQ|QUAL\w*|FLAGS?|\w*MASK|MSK|BPM)($|[^A-Z])"
+)
+"""The names, in capitals, of arrays that describe an image rather than being one."""
 
 
 class Layout(NamedTuple):
@@ -18,6 +25,8 @@ class Layout(NamedTuple):
 
     leading: tuple[int, ...]
     frame: tuple[int, ...]
+    frames_last: bool = False
+    """Whether the one axis that counts the frames is stored after theirs."""
 
     @classmethod
     def of(cls, shape: tuple[int, ...]) -> "Layout":
@@ -39,13 +48,27 @@ class Layout(NamedTuple):
     def shape(self) -> tuple[int, ...]:
         return self.leading + self.frame
 
+    def doubts(self, alpha_channel: bool | None) -> tuple[str, ...]:
+        """A plain array cannot say what its channels mean."""
+        if alpha_channel is not None or self.frame[2:] not in ((2,), (4,)):
+            return ()
+        return (
+            f"the last of its {self.frame[2]} channels was taken for alpha and left alone; "
+            "pass --no-alpha-channel if it is data, or --alpha-channel if it is alpha",
+        )
+
 
 def native(samples: Array) -> Array:
     return samples.astype(samples.dtype.newbyteorder("="), copy=False)
 
 
-def frame_of(samples: Array, details: object, nodata: float | None = None) -> Frame:
-    return Frame(*split_alpha(np.atleast_3d(native(samples))), nodata=nodata, native=details)
+def frame_of(samples: Array, details: object, alpha_channel: bool | None) -> Frame:
+    pixels = np.atleast_3d(native(samples))
+    return (
+        Frame(pixels, native=details)
+        if alpha_channel is False
+        else Frame(*split_alpha(pixels), native=details)
+    )
 
 
 def samples_of(frame: Frame, layout: Layout, dtype: np.dtype[np.generic]) -> Array:

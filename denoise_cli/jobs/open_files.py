@@ -9,7 +9,7 @@ import numpy as np
 
 from denoise_cli.errors import DenoiseError, FileError, Kind, Notice
 from denoise_cli.files.atomic import AtomicFile
-from denoise_cli.files.formats import Reading
+from denoise_cli.files.formats import FORMATS, Reading
 from denoise_cli.files.frame import Frame
 from denoise_cli.files.reader import ImageReader
 from denoise_cli.files.storable import storable
@@ -17,6 +17,7 @@ from denoise_cli.files.writer import ImageWriter
 from denoise_cli.image.levels import Range, nominal_range, observed_range
 from denoise_cli.image.metrics import require_same_shape
 from denoise_cli.jobs.job import Item, Report
+from denoise_cli.options import flag_name
 from denoise_cli.runtime.arrays import Array
 
 MASKS = ("mask", "truth")
@@ -55,6 +56,12 @@ class OpenFiles(ExitStack):
             self.push(opened.pop_all())
         self._in_place = item.run.in_place
         self.report.warn(*(Notice(Kind.INPUT, text) for text in self.source.about.doubts))
+        used = {
+            key for reader in (self.source, *self.others.values()) for key in FORMATS[reader.format].reads
+        }
+        for key in ("dataset", "alpha_channel"):
+            if getattr(reading, key) is not None and key not in used:
+                self.report.warn(Notice(Kind.INPUT, f"{flag_name(key)} has no effect on this format"))
         if "output" in self.images:
             self.report.warn(*(Notice(Kind.LOSS, text) for text in self._losses()))
 

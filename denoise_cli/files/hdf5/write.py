@@ -1,7 +1,6 @@
 """Writing frames into a dataset: the input's own in a copy of its file, or a new one."""
 
 import shutil
-from collections.abc import Iterator
 from contextlib import suppress
 from typing import IO, Any
 
@@ -11,6 +10,7 @@ import numpy as np
 from denoise_cli.errors import DenoiseError, Notice
 from denoise_cli.files.codec import Destination
 from denoise_cli.files.frame import Frame
+from denoise_cli.files.hdf5.choose import layout_of
 from denoise_cli.files.hdf5.read import Hdf5Details, slabs
 from denoise_cli.files.stacks import Layout, samples_of
 from denoise_cli.runtime.arrays import Array
@@ -46,6 +46,7 @@ class Hdf5Encoder:
         self._to, self._shield = to, _Shielded(to.file)
         self._dataset: Any = None
         self._held: list[Array] = []
+        self._changed = False
 
     def _begin(self, frame: Frame) -> None:
         old = frame.native if isinstance(frame.native, Hdf5Details) else None
@@ -57,7 +58,7 @@ class Hdf5Encoder:
         self._to.cleanup.callback(self._close)
         if old:
             self._dataset = self._file[old.dataset]
-            self._layout = Layout.of(self._dataset.shape)
+            self._layout = layout_of(self._dataset)
         else:
             self._layout = layout = Layout.for_frames(frame, self._to.length)
             chunks = (1,) * len(layout.leading) + layout.frame
@@ -68,7 +69,7 @@ class Hdf5Encoder:
         self._exact = all(
             creation.get_filter(at)[0] in EXACT_FILTERS for at in range(creation.get_nfilters())
         )
-        self._slabs: Iterator[tuple[int | slice, ...]] = slabs(self._dataset, self._layout)
+        self._slabs = slabs(self._dataset, self._layout)
         self._slab = next(self._slabs)
 
     def _close(self) -> None:
@@ -80,22 +81,24 @@ class Hdf5Encoder:
         try:
             if self._dataset is None:
                 self._begin(frame)
-            self._held.append(samples_of(frame, self._layout, self._dataset.dtype))
+            self._held.append(samples := samples_of(frame, self._layout, self._dataset.dtype))
+            old = frame.native.samples if isinstance(frame.native, Hdf5Details) else None
+            self._changed = self._changed or old is None or old.tobytes() != samples.tobytes()
             run = self._slab[-1] if self._slab else None
             if not isinstance(run, slice) or len(self._held) == run.stop - run.start:
-                self._store(np.array(self._held, self._dataset.dtype) if run else self._held[0])
-                self._held, self._slab = [], next(self._slabs, ())
+                # Chunks that were never written stay so.
+                if self._changed:
+                    axis = -1 if self._layout.frames_last else 0
+                    self._store(
+                        np.stack(self._held, axis, dtype=self._dataset.dtype) if run else self._held[0]
+                    )
+                self._held, self._slab, self._changed = [], next(self._slabs, ()), False
         finally:
             self._shield.check()
 
     def _store(self, samples: Array) -> None:
-        def is_stored() -> bool:
-            return bool(self._dataset[self._slab].tobytes() == samples.tobytes())
-
-        if not self._exact and is_stored():
-            return
         self._dataset[self._slab] = samples
-        if not self._exact and not is_stored():
+        if not self._exact and self._dataset[self._slab].tobytes() != samples.tobytes():
             raise DenoiseError(
                 "its lossy compression would change samples that are not noise; use .tif or .npy"
             )
