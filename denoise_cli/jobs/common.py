@@ -7,7 +7,7 @@ from denoise_cli import pipeline
 from denoise_cli.detection.common import Accumulator
 from denoise_cli.detection.scene import Scene
 from denoise_cli.detection.settings import Detection
-from denoise_cli.errors import DenoiseError, FileError
+from denoise_cli.errors import DenoiseError, FileError, Kind, Notice
 from denoise_cli.files.formats import Reading
 from denoise_cli.files.reader import ImageReader
 from denoise_cli.image.metrics import described
@@ -40,6 +40,12 @@ class DetectCommon:
                         total.add(Scene(frame.colour, examiner.protected(frame)), found.mask)
                         examiner.note(found, files.report)
                         progress((done + number / reader.length) / len(paths))
+            if sensors := files.source.about.sensors:
+                text = (
+                    f"its {len(sensors)} extensions were taken as frames of one sensor; "
+                    f"if they are different chips, make a map for each, as with --dataset {sensors[0]}"
+                )
+                files.report.warn(Notice(Kind.INPUT, text))
             if total.frames < FEWEST_FRAMES:
                 raise DenoiseError(
                     f"--common needs at least {FEWEST_FRAMES} frames, and there are {total.frames}"

@@ -18,10 +18,13 @@ from denoise_cli.image.planes import whole_pixels
 from denoise_cli.jobs.job import Report
 from denoise_cli.runtime.arrays import Array, equal_to
 
+MOSAIC = "it declares a Bayer mosaic, whose colours were treated as one picture; pass --bayer"
+
 
 class Examiner:
     def __init__(self, settings: Detection, source: ImageReader, threads: int) -> None:
         self._settings, self._lossy = settings, source.lossy
+        self.doubts = [Notice(Kind.INPUT, MOSAIC)] * (source.about.is_mosaic and not settings.bayer)
         if source.length > 1:
             scenes = (Scene(frame.colour, self.protected(frame), threads) for frame in source)
             self._settings = settled(settings, scenes, source.length)
@@ -63,9 +66,9 @@ class Examiner:
             return found
         return found._replace(mask=whole_pixels(found.mask, scene.ignored))
 
-    @staticmethod
-    def note(found: Findings, report: Report) -> None:
+    def note(self, found: Findings, report: Report) -> None:
         """Add a frame's kinds of noise to those of its file."""
+        report.warn(*self.doubts)
         kinds = ",".join(filter(None, [report.facts.get("noise"), found.noise])).split(",")
         report.facts["noise"] = ",".join(dict.fromkeys(kinds)) or None
         if found.description and found.description not in report.found:

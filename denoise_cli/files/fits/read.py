@@ -3,8 +3,8 @@ stored."""
 
 import gzip
 import math
-import re
 from collections.abc import Iterator
+from fnmatch import fnmatchcase
 from typing import IO, Any, NamedTuple
 
 import numpy as np
@@ -15,13 +15,10 @@ from denoise_cli.files.codec import Decoded, Source
 from denoise_cli.files.fits.units import Unit, retyped, units
 from denoise_cli.files.frame import Frame
 from denoise_cli.files.names import GZIP
+from denoise_cli.files.stacks import MOST_LISTED, NOT_SCIENCE
 from denoise_cli.runtime.arrays import Array
 
 SCIENCE = "SCI"
-NOT_SCIENCE = re.compile(
-    r"(^|[^A-Z])(I?VAR\w*|INVVAR|ERR\w*|SIG|SIGMA|STAT|STD\w*|RMS\w*|NOISE|UNC\w*|WHT|WGT|WEIGHTS?|"
-    r"DQ|\w+DQ|QUAL\w*|FLAGS?|\w*MASK|MSK|BPM)($|[^A-Z])"
-)
 EMPTY_PRIMARY = fits.PrimaryHDU().header.tostring().encode()
 
 
@@ -37,11 +34,30 @@ def _is_image(unit: Unit) -> bool:
 
 
 def _answers_to(unit: Unit, wanted: str) -> bool:
-    """By name, by name and version as in SCI,2, or by number."""
-    return wanted.upper().replace(" ", "") in (
-        unit.name.replace(" ", ""),
-        f"{unit.name},{unit.header.get('EXTVER', 1)}",
-        str(unit.number),
+    """By name, by name and version as in SCI,2, by number, or by a pattern such as CCD*."""
+    wanted, name = wanted.upper().replace(" ", ""), unit.name.replace(" ", "")
+    return wanted in (name, _label(unit).replace(" ", ""), str(unit.number)) or fnmatchcase(name, wanted)
+
+
+def _label(unit: Unit) -> str:
+    return f"{unit.name},{unit.header.get('EXTVER', 1)}" if unit.name else str(unit.number)
+
+
+def _is_science(unit: Unit) -> bool:
+    kind = f"{unit.name} {unit.header.get('EXTTYPE', '')} {unit.header.get('HDUCLAS2', '')}"
+    return not NOT_SCIENCE.search(kind.upper())
+
+
+def _passed_over(images: list[Unit], chosen: list[Unit]) -> tuple[str, ...]:
+    """Other chips of a mosaic camera are images of the same size."""
+    taken = {unit.number for unit in chosen}
+    others = [u for u in images if u.number not in taken and u.shape == chosen[0].shape and _is_science(u)]
+    if not others or chosen[0].name == SCIENCE:
+        return ()
+    listed = ", ".join(unit.name or str(unit.number) for unit in others[:MOST_LISTED])
+    return (
+        f"only its first image was taken, and not {listed}{' and more' * (len(others) > MOST_LISTED)}; "
+        "--dataset takes a name, a number or a pattern such as 'CCD*'",
     )
 
 
@@ -53,11 +69,7 @@ def _chosen(images: list[Unit], source: Source) -> list[Unit]:
         raise DenoiseError("it holds no image")
     if source.dataset and source.insists:
         raise DenoiseError(f"it has no image extension {source.dataset}; it has {listed}")
-    kinds = (
-        (unit, f"{unit.name} {unit.header.get('EXTTYPE', '')} {unit.header.get('HDUCLAS2', '')}")
-        for unit in images
-    )
-    science = [unit for unit, kind in kinds if not NOT_SCIENCE.search(kind.upper())]
+    science = list(filter(_is_science, images))
     # A mask or a reference beside the input is whatever it is.
     if not science and source.insists:
         raise DenoiseError(f"it holds only variance or quality planes; name one with --dataset: {listed}")
@@ -108,7 +120,8 @@ def read(source: Source) -> Decoded:
         if _is_image(unit):
             source.check_size(unit.shape[-1], unit.shape[-2])
         found.append(unit)
-    chosen = _chosen([unit for unit in found if _is_image(unit)], source)
+    images = list(filter(_is_image, found))
+    chosen = _chosen(images, source)
 
     def frames() -> Iterator[Frame]:
         # The writer copies from a stream of its own, since going back in a zipped one means starting over.
@@ -122,7 +135,21 @@ def read(source: Source) -> Decoded:
     fits_only += ["scale (BSCALE and BZERO)"] * any(map(_is_scaled, chosen))
     length = sum(math.prod(unit.shape[:-2]) for unit in chosen)
     has_blanks = any("BLANK" in unit.header for unit in chosen)
-    return Decoded(length, frames(), own_format_only=tuple(fits_only), has_gaps=has_blanks)
+    # A debayered cube may keep the card.
+    patterns = (
+        unit.header.get("BAYERPAT", found[0].header.get("BAYERPAT"))
+        for unit in chosen
+        if unit.shape[:-2] != (3,)
+    )
+    return Decoded(
+        length,
+        frames(),
+        own_format_only=tuple(fits_only),
+        doubts=() if source.dataset else _passed_over(images, chosen),
+        has_gaps=has_blanks,
+        is_mosaic=any(sorted(str(pattern).strip().upper()) == [*"BGGR"] for pattern in patterns),
+        sensors=tuple(map(_label, chosen)) if len(chosen) > 1 else (),
+    )
 
 
 class _OwnPlace:

@@ -64,6 +64,7 @@ def read(source: Source) -> Decoded:
         tuple(dict.fromkeys(tiff_only)),
         b"" if found.overwritable else source.rest_from(found.end),
         has_gaps=NODATA in first.tags or bool(found.masks),
+        is_mosaic=first.photometric == PHOTOMETRIC.CFA,
     )
 
 
