@@ -35,13 +35,14 @@ def find_inputs(
     own_places: Collection[Path] = (),
     *,
     everything: bool = False,
+    formats_stay: bool = False,
 ) -> list[Item]:
     """Files named outright are always taken. Searches pass over what this command writes and, unless they are
-    for `everything`, over data files among pictures."""
+    for `everything`, over data files among pictures. If `formats_stay`, L.fit cannot clash with L.jpg."""
     avoided = {os.path.realpath(place) for place in own_places}
     items: dict[str, Item] = {}
     for word in words:
-        found = list(_search(word, recursive, own_tags, avoided, everything))
+        found = list(_search(word, recursive, own_tags, avoided, everything, formats_stay))
         if not found:
             hint = "" if recursive or is_glob(word) else "; --recursive looks in its subfolders"
             found = [Item(Path(word), Path(word), fault=f"no images found{hint}")]
@@ -51,7 +52,12 @@ def find_inputs(
 
 
 def _search(
-    word: str, recursive: bool, own_tags: Collection[str], avoided: set[str], everything: bool
+    word: str,
+    recursive: bool,
+    own_tags: Collection[str],
+    avoided: set[str],
+    everything: bool,
+    formats_stay: bool,
 ) -> Iterator[Item]:
     path = Path(word)
     if is_glob(word):
@@ -74,7 +80,9 @@ def _search(
         elif tag_of(found) not in own_tags and (name := _image_format(found)):
             # A pattern that spells out the suffix asks for that format.
             asked = everything or (is_glob(word) and format_of_name(path) == name)
-            images[found] = Searched.ALWAYS if asked else FORMATS[name].searched
+            row = FORMATS[name]
+            asked |= formats_stay and row.stays and row.searched is Searched.UNLESS_A_TWIN
+            images[found] = Searched.ALWAYS if asked else row.searched
     yield from (Item(found, found.relative_to(root)) for found in _wanted(images))
 
 

@@ -62,7 +62,16 @@ def plan(request: Request) -> list[Item]:
     beside = {key: Path(place) for key, place in request.beside.items() if place is not None}
     own_tags = {request.tag, "mask", "preview"} | ({"restored"} if request.tag == "noisy" else set())
     own_places = [*map(Path, places), *beside.values()]
-    items = find_inputs(request.inputs, request.recursive, own_tags, own_places, everything=request.datasets)
+    # Previews and logs have one suffix whatever the input's, as all outputs have under --format.
+    apart = not (request.format or sides.keys() - {"mask_out"})
+    items = find_inputs(
+        request.inputs,
+        request.recursive,
+        own_tags,
+        own_places,
+        everything=request.datasets,
+        formats_stay=apart,
+    )
     items = _with_hints(items, request)
     items = [item if item.fault else replace(item, writes=_targets(item, request, sides)) for item in items]
     # The shell's *.png takes in the outputs of the last run.
@@ -143,9 +152,16 @@ def _main_target(item: Item, request: Request) -> Target:
         return Target(renamed(item.source, name, request.tag), name)
     if request.is_folder(request.output):
         return Target(Path(request.output, renamed(item.name, name)), name)
-    return Target(
-        Path(request.output), _format_for(Path(request.output), request.format, "" if piped else name)
-    )
+    output, asked = Path(request.output), request.format
+    # A suffix that we do not know, such as .nc, asks for the format of an input that has it too.
+    if (
+        not (asked or format_of_name(output))
+        and output.suffix
+        and output.suffix.lower() == item.source.suffix.lower()
+    ):
+        own = format_of_file(item.source)
+        asked = own if own and FORMATS[own].encoder else None
+    return Target(output, _format_for(output, asked, "" if piped else name))
 
 
 def _format_for(path: Path, asked: str | None, natural: str) -> str:

@@ -137,3 +137,83 @@ def test_a_missing_extra_gives_the_command(cli, monkeypatch, module, name):
     monkeypatch.setitem(sys.modules, module, None)
     cli("restore", name, check=False).one_error(1, name, f"-m pip install {module}")
     cli("restore", "a.png", "-o", name, check=False).one_error(1, f"-m pip install {module}")
+
+
+@pytest.mark.parametrize(
+    ("fill", "attributes", "gaps"),
+    [
+        (9.96921e36, {}, [9.96921e36]),
+        (None, {"missing_value": -999}, [-999]),
+        (-1, {"_FillValue": -1, "missing_value": [-998, -999]}, [-1, -998, -999]),
+    ],
+)
+def test_every_way_to_declare_nodata(cli, fill, attributes, gaps):
+    data = NOISY[0].astype("f4")
+    data[::5, ::7] = np.resize(gaps, data[::5, ::7].shape)
+    with h5py.File("a.nc", "w") as file:
+        file.create_dataset("data", data=data, fillvalue=fill).attrs.update(attributes)
+    cli("restore", "a.nc", "-o", "b.nc")
+    with h5py.File("b.nc") as file:
+        after = file["data"][()]
+    np.testing.assert_array_equal(after[::5, ::7], data[::5, ::7])
+    after[::5, ::7] = CLEAN[0, ::5, ::7]
+    assert psnr(CLEAN[0], after) > 35
+
+
+def test_a_fill_value_of_zero_is_no_nodata(cli):
+    cli("restore", nexus("a.h5", fillvalue=0), "-o", "b.npy")
+    np.testing.assert_array_equal(np.load("b.npy"), RESTORED)
+
+
+def test_a_master_files_pixel_mask_is_not_its_image(cli):
+    with h5py.File("master.h5", "w") as file:
+        file["entry/data/data_1"] = h5py.ExternalLink(nexus("frames.h5"), "entry/data/data")
+        file["entry/detector/pixel_mask"] = np.eye(48, dtype="u4")
+    cli("restore", "master.h5", "--in-place", check=False).one_error(1, "master.h5", "frames.h5")
+    cli("detect", "master.h5", "--dataset", "entry/detector/pixel_mask")
+
+
+@pytest.mark.parametrize(("frames", "chunks"), [(3, None), (7, (48, 48, 2))])
+def test_velox_keeps_its_frames_on_the_last_axis(cli, frames, chunks):
+    with h5py.File("a.emd", "w") as file:
+        file["Version"] = [b'{"format": "Velox"}']
+        file.create_dataset("Data/Image/0a/Data", data=NOISY[:frames].transpose(1, 2, 0), chunks=chunks)
+    cli("restore", "a.emd", "--in-place")
+    with h5py.File("a.emd") as file:
+        np.testing.assert_array_equal(file["Data/Image/0a/Data"], RESTORED[:frames].transpose(1, 2, 0))
+
+
+def test_a_user_block_and_odd_neighbours_are_no_refusal(cli):
+    with h5py.File("a.mat", "w", userblock_size=512) as file:
+        file["image"], file[b"\xb0C"] = NOISY[0], [1.0]
+        (three_bytes := h5py.h5t.STD_I32LE.copy()).set_precision(24)
+        three_bytes.set_size(3)
+        h5py.h5d.create(file.id, b"counter", three_bytes, h5py.h5s.create_simple((9, 9)))
+    with Path("a.mat").open("r+b") as file:
+        file.write(b"MATLAB 7.3")
+    cli("restore", "a.mat", "--in-place")
+    assert Path("a.mat").read_bytes().startswith(b"MATLAB 7.3")
+    with h5py.File("a.mat") as file:
+        np.testing.assert_array_equal(file["image"], RESTORED[0])
+
+
+def test_chunks_that_were_never_written_stay_so(cli):
+    for name, frames in (("a.h5", 20), ("endless.h5", 10**9)):
+        with h5py.File(name, "w") as file:
+            file.create_dataset("data", (frames, 48, 48), "u2", chunks=(1, 48, 48))[1] = NOISY[0]
+    cli("restore", "a.h5", "--in-place")
+    with h5py.File("a.h5") as file:
+        assert file["data"].id.get_num_chunks() == 1
+        np.testing.assert_array_equal(file["data"][1], RESTORED[0])
+    cli("restore", "endless.h5", check=False).one_error(1, "never written", "--max-pixels")
+
+
+@pytest.mark.parametrize("bands", [2, 4])
+def test_a_last_band_is_alpha_only_with_a_word(cli, bands):
+    np.save("a.npy", stored := NOISY[:bands].transpose(1, 2, 0))
+    assert "--no-alpha-channel" in cli("restore", "a.npy").err
+    np.testing.assert_array_equal(np.load("a.restored.npy")[..., -1], stored[..., -1])
+    assert "warning" not in cli("restore", "a.npy", "--alpha-channel").err
+    assert "warning" not in cli("restore", "a.npy", "--no-alpha-channel", "--in-place").err
+    np.testing.assert_array_equal(np.load("a.npy"), restore(stored, alpha_channel=False).image)
+    assert "--dataset has no effect" in cli("restore", "a.npy", "--dataset", "x").err

@@ -3,10 +3,11 @@
 import gzip
 from pathlib import Path
 
+import fitsio
 import numpy as np
 import pytest
 from astropy.io import fits
-from pictures import face, load
+from pictures import face, load, save
 
 from denoise_cli import psnr
 
@@ -127,3 +128,63 @@ def test_conversion_warns_of_the_header_and_a_cut_is_an_error(cli):
     for size in (999, 5000):
         Path("cut.fits").write_bytes(Path("in.fits").read_bytes()[:size])
         cli("restore", "cut.fits", check=False).one_error(1, "cut.fits", "cut short")
+
+
+def test_the_checksum_of_a_packed_image_is_renewed(cli):
+    def data_sum(samples):
+        return str(fits.PrimaryHDU(samples).add_datasum())
+
+    fits.HDUList([fits.PrimaryHDU(), fits.CompImageHDU(frame("i2"))]).writeto("in.fits")
+    with fits.open("in.fits", "update", disable_image_compression=True) as units:
+        units[1].header.update(ZHECKSUM="0" * 16, ZDATASUM=data_sum(frame("i2")))
+    cli("restore", "in.fits", "--in-place", "--noise", "outliers")
+    header = fits.getheader("in.fits", 1, disable_image_compression=True)
+    assert header["ZDATASUM"] == data_sum(fits.getdata("in.fits")) != data_sum(frame("i2"))
+    assert "ZHECKSUM" not in header
+
+
+def chips(name, *names):
+    units = (fits.ImageHDU(frame(), name=chip, ver=number + 1) for number, chip in enumerate(names))
+    fits.HDUList([fits.PrimaryHDU(), *units]).writeto(name)
+    return name
+
+
+def test_chips_that_were_passed_over_are_named_and_a_pattern_takes_them(cli):
+    assert "not CCD2, CCD3;" in cli("restore", chips("in.fits", "CCD1", "CCD2", "CCD3", "ERR")).err
+    after = restored(cli, "--dataset", "ccd*")
+    assert [bool((unit.data != frame()).any()) for unit in after[1:]] == [True, True, True, False]
+
+
+def test_one_map_for_several_chips_is_a_warning(cli):
+    names = [chips(f"{number}.fits", "SCI", "SCI") for number in range(3)]
+    assert "--dataset SCI,1" in cli("detect", *names, "--common").err
+    assert "warning" not in cli("detect", *names, "--common", "--dataset", "SCI,1").err
+
+
+def test_a_declared_mosaic_asks_for_bayer(cli):
+    fits.writeto("in.fits", frame("u2"), fits.Header({"BAYERPAT": "GRBG"}))
+    assert "pass --bayer" in cli("restore", "in.fits", "--noise", "outliers").err
+    assert "warning" not in cli("restore", "in.fits", "--noise", "outliers", "--bayer").err
+
+
+def test_a_thumbnail_hides_its_fits_only_if_their_outputs_would_clash(cli):
+    fits.writeto(Path(save("in/L.jpg", face(64))).with_suffix(".fit"), frame())
+    for words, count in (([], 2), (["--format", "tiff"], 1), (["--preview", "looks/"], 1)):
+        assert len(cli("restore", "in", "-o", "out/", "--json", "-j", 1, *words).records) == count
+
+
+@pytest.mark.parametrize(("old", "new"), [(b"'A B     '", b"A B       "), (b"END         ", b"END     junk")])
+def test_a_sloppy_card_is_no_refusal(cli, old, new):
+    fits.writeto("in.fits", frame(), fits.Header({"EXTNAME": "A B"}))
+    data = Path("in.fits").read_bytes()
+    assert old in data
+    Path("in.fits").write_bytes(data.replace(old, new, 1))
+    cli("restore", "in.fits", "--noise", "outliers", "--in-place", "--mask-out", "mask.fits")
+    check(frame(), fitsio.read("in.fits"), fits.getdata("mask.fits"))
+
+
+def test_a_header_without_end_is_not_read_to_its_end(cli):
+    start = fits.PrimaryHDU().header.tostring(endcard=False).encode()
+    blank = gzip.compress(b" " * 2880 * 10_000, 1)
+    Path("a.fits.gz").write_bytes(gzip.compress(start) + blank + b"what follows is not even gzip")
+    cli("restore", "a.fits.gz", check=False).one_error(1, "a.fits.gz", "has no end")
