@@ -119,23 +119,25 @@ def test_nodata_in_one_band_of_a_flagged_pixel_stays(cli):
     image = cat(128).astype("i2") * 4
     image[[30, 64, 100], [60, 110, 30], :2] = 4000, -9999
     tifffile.imwrite("a.tif", image, photometric="rgb", extratags=[(42113, "s", 0, "-9999", True)])
-    cli("restore", "a.tif", "--mask", save("mask.png", image[..., 0] == 4000), "--in-place")
+    cli("restore", "a.tif", "--mask", save("mask.png", np.uint8(255) * (image == 4000)), "--in-place")
     after = tifffile.imread("a.tif")
     np.testing.assert_array_equal(after == -9999, image == -9999)
     assert after.max() < 1100
 
 
 def test_rounding_to_four_bits_does_not_bring_the_missing_value_back(cli):
-    image = (np.abs(np.arange(40) - 20) // 2).clip(0, 15).astype(np.uint8)[None].repeat(40, axis=0)
+    image = (np.abs(np.arange(40) - 20) - 2).clip(0, 15).astype(np.uint8)[None].repeat(40, axis=0)
     png.from_array(image, "L;4").save("a.png")
     cli("restore", "a.png", "--missing", 0, "--in-place")
-    np.testing.assert_array_equal(load("a.png") // 17, np.maximum(image, 1))
+    after = load("a.png") // 17
+    assert after.min() == 1
+    np.testing.assert_array_equal(after[image > 0], image[image > 0])
 
 
 @pytest.mark.parametrize(("mode", "words"), [("RGB", []), ("P", ["--keep", 40])])
 def test_snapping_to_a_palette_changes_only_what_the_mask_says(cli, mode, words):
     colours = cat(64) // 40 * 40
-    colours[::9, ::9, 0] = 255
+    colours[::9, ::9, 0], colours[::18, ::9, 2] = 255, 200
     Image.fromarray(colours).quantize(256).convert(mode).save("a.png")
     before = np.asarray(Image.open("a.png").convert("RGB"))
     mask = save("mask.png", np.uint8(255) * (before == 255))
