@@ -2,7 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 DEMO ?= demo
 IMAGES ?= sample_images
-CHECKPOINTS ?= checkpoints
+# A trial run has a folder of its own, so that a full run never resumes from it.
+CHECKPOINTS ?= checkpoints$(if $(STEPS),/trial-$(STEPS))
 # The benchmarks and the figures simulate damage as the tests do.
 bench figures: export PYTHONPATH := tests
 BIN := $(VENV)/bin
@@ -43,7 +44,7 @@ figures: $(VENV)/.has-bench
 # One core for each network. After an interruption, the same command carries on.
 train: $(VENV)/.has-train
 	@$(MAKE) --no-print-directory --jobs 2 train-grey train-colour
-	$(BIN)/python -m training.export "$(CHECKPOINTS)"
+	$(BIN)/python -m training.export "$(PHOTOS)" "$(CHECKPOINTS)"
 
 train-grey train-colour:
 	$(BIN)/python -m training.train "$(PHOTOS)" $(@:train-%=%) --checkpoints "$(CHECKPOINTS)" $(if $(STEPS),--steps $(STEPS))

@@ -1,4 +1,4 @@
-"""Writes checkpoints as the package's weights: python -m training.export CHECKPOINTS"""
+"""Makes weights of checkpoints, and ships them if they pass: python -m training.export PHOTOS CHECKPOINTS"""
 
 import sys
 from pathlib import Path
@@ -7,13 +7,14 @@ import numpy as np
 import torch
 
 from denoise_cli.detection.learned.features import network_inputs
-from denoise_cli.detection.learned.network import NAMES, WEIGHTS, read
+from denoise_cli.detection.learned.network import NAMES, WEIGHTS, Weights, load_weights, read
 from denoise_cli.runtime.arrays import Array
+from training.acceptance import Candidate, ship
 from training.model import Network
+from training.pictures import Pictures
+from training.train import STEPS
 
 NORM_EPSILON = 1e-5
-LARGEST_DISAGREEMENT = 0.5
-"""In grey levels, between PyTorch and the package, whose weights are rounded to float16."""
 
 
 def arrays_of(network: Network) -> dict[str, Array]:
@@ -34,24 +35,26 @@ def arrays_of(network: Network) -> dict[str, Array]:
     return {name: np.ascontiguousarray(array.detach().numpy(), np.float16) for name, array in arrays.items()}
 
 
-def disagreement(network: Network) -> float:
+def disagreement(network: Network, weights: Weights) -> float:
     planes = (
         np.random.default_rng(0).normal(128, 4, (network.channels, 40, 52)).clip(0, 255).astype(np.float32)
     )
     planes[:, ::3, ::5], planes[:, 1::7, 2::3] = 250, 3
     features, guesses = (torch.from_numpy(array)[None] for array in network_inputs(planes))
     theirs = network(features.permute(0, 3, 1, 2), guesses).estimate.detach().numpy().clip(0, 255)
-    return float(np.abs(read(planes[None]).estimate - theirs).max())
+    return float(np.abs(read(planes[None], weights).estimate - theirs).max())
 
 
 def main() -> None:
+    photos, checkpoints = map(Path, sys.argv[1:])
+    candidates = []
     for channels, name in NAMES.items():
-        network = Network(channels).eval()
-        network.load_state_dict(torch.load(Path(sys.argv[1], f"{name}.pt"), weights_only=True)["network"])
-        np.savez(WEIGHTS / f"{name}.npz", allow_pickle=False, **arrays_of(network))
-        if (error := disagreement(network)) > LARGEST_DISAGREEMENT:
-            sys.exit(f"{name}: the package differs from PyTorch by {error:.2f} grey levels")
-        print(f"{name}: written; the package is within {error:.3f} grey levels of PyTorch")
+        network, saved = Network(channels).eval(), torch.load(checkpoints / f"{name}.pt", weights_only=True)
+        network.load_state_dict(saved["network"])
+        np.savez(path := checkpoints / f"{name}.npz", allow_pickle=False, **arrays_of(network))
+        is_trial = saved["done"] < STEPS[name]
+        candidates.append(Candidate(path, channels, is_trial, disagreement(network, load_weights(path))))
+    sys.exit(ship(candidates, Pictures(photos, seed=0, held_out=True), WEIGHTS))
 
 
 if __name__ == "__main__":

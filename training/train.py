@@ -11,6 +11,7 @@ from torch.nn.functional import binary_cross_entropy_with_logits as cross_entrop
 from tqdm import tqdm
 
 from denoise_cli.detection.learned.features import network_inputs
+from training.acceptance import ERROR_FLOOR
 from training.damage import example
 from training.model import Network, Outputs
 from training.muon import muon_step
@@ -23,8 +24,6 @@ WARM_UP, COOLING_SHARE = 100, 0.85
 SETTLED_SHARE = 0.2
 """For this last share of the steps, normalisation uses its running statistics, as the package will."""
 SAVE_EVERY = 250
-ERROR_FLOOR = 5
-"""Added to a patch's squared error before the logarithm, so that easy patches do not take over."""
 UNHARMED, HARMED = 4, 12
 """The errors between which a sample goes from counting as sound to counting as damaged."""
 PLAIN_TO_SEE, FEWEST_SEEN = 30, 3

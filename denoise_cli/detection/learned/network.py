@@ -29,17 +29,24 @@ class Reading(NamedTuple):
     impulses."""
 
 
-@cache
-def _weights(channels: int) -> dict[str, Array]:
-    with np.load(WEIGHTS / f"{NAMES[channels]}.npz", allow_pickle=False) as stored:
+Weights = dict[str, Array]
+
+
+def load_weights(path: Path) -> Weights:
+    with np.load(path, allow_pickle=False) as stored:
         return {name: stored[name].astype(np.float32) for name in stored}
+
+
+@cache
+def shipped_weights(channels: int) -> Weights:
+    return load_weights(WEIGHTS / f"{NAMES[channels]}.npz")
 
 
 def sigmoid(logit: Array) -> Array:
     return np.asarray(0.5 + 0.5 * np.tanh(0.5 * logit))
 
 
-def _layers(x: Array, weights: dict[str, Array]) -> tuple[Array, Array]:
+def _layers(x: Array, weights: Weights) -> tuple[Array, Array]:
     def convolved(name: str, x: Array, onto: Array | None = None) -> Array:
         bias = weights[f"{name}.bias"]
         out = np.empty((*x.shape[:3], bias.size), np.float32) if onto is None else onto
@@ -68,7 +75,7 @@ def _layers(x: Array, weights: dict[str, Array]) -> tuple[Array, Array]:
     return projected("head", full), np.einsum("nyxc,c->nyx", clues, weights["judge"]) + weights["judge.bias"]
 
 
-def read(images: Array) -> Reading:
+def read(images: Array, weights: Weights | None = None) -> Reading:
     """`images` is float32 (images, 1 or 3, height, width), from 0 to 255."""
     _, channels, height, width = images.shape
     if height % STRIDE or width % STRIDE:
@@ -77,7 +84,7 @@ def read(images: Array) -> Reading:
     sample, median, mid_tones = np.stack([given.guesses for given in inputs], axis=1)[..., :height, :width]
     features = np.array([given.features for given in inputs], order="C")
     del inputs
-    head, verdict = _layers(features, _weights(channels))
+    head, verdict = _layers(features, weights or shipped_weights(channels))
 
     planes = np.ascontiguousarray(head[:, :height, :width, : 5 * channels + 1].transpose(0, 3, 1, 2))
     damage, replace, blend, shift, nudge, smear = np.split(planes, channels * np.arange(1, 6), axis=1)
