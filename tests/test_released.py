@@ -1,4 +1,4 @@
-"""What commit dc59f05 released. These may gain entries, and never lose one."""
+"""What commit 366ceb2 released. These may gain entries, and never lose one."""
 
 import dataclasses
 import hashlib
@@ -17,31 +17,35 @@ FLAGS = {
         "-o --output --format --skip-existing --in-place --solver --model --potential --alpha --tol "
         "--max-iter --mask --noise --only --threshold --range --bayer --plain-amf --max-window "
         "--mask-out --reference --log --preview -r --recursive -j --jobs --scheduler --max-pixels --json "
-        "-q --quiet -v --verbose "
+        "-q --quiet -v --verbose --size --missing --keep --dataset "
     ),
     "detect": (
         "-o --output --format --skip-existing --truth --noise --only --threshold --range --bayer "
         "--plain-amf --max-window -r --recursive -j --jobs --scheduler --max-pixels --json -q --quiet "
+        "--common --size --missing --keep --dataset "
     ),
     "add-noise": (
         "-d --density --kind --salt-ratio --seed --range -o --output --format --skip-existing --in-place "
         "--mask-out -r --recursive -j --jobs --scheduler --max-pixels --json -q --quiet "
+        "--whole-pixels --dataset "
     ),
     "psnr": (
-        "--ssim --mse --min --peak -r --recursive -j --jobs --scheduler --max-pixels --json -q --quiet "
+        "--ssim --mse --min --peak --dataset -r --recursive -j --jobs --scheduler --max-pixels --json -q --quiet "
     ),
     "compare": (
         "--solvers --densities --repeats --seed --paper --model --potential --alpha --tol --max-iter "
-        "--weight --plain-amf --csv --plot -r --recursive --max-pixels --json -q --quiet "
+        "--weight --plain-amf --csv --plot --dataset -r --recursive --max-pixels --json -q --quiet "
     ),
     "solvers": ("--json "),
 }
 KEYWORDS = {
-    "add_noise": ("image density kind salt_ratio seed range alpha_channel "),
-    "detect": ("image noise only max_window range threshold plain_amf bayer alpha_channel jobs "),
+    "add_noise": ("image density kind salt_ratio seed range alpha_channel whole_pixels "),
+    "detect": (
+        "image noise only max_window range threshold plain_amf bayer alpha_channel jobs size missing keep "
+    ),
     "restore": (
         "image solver model potential alpha tol max_iter mask reference noise only max_window range "
-        "threshold plain_amf bayer alpha_channel jobs progress "
+        "threshold plain_amf bayer alpha_channel jobs progress size missing keep "
     ),
     "psnr": ("reference image peak "),
     "ssim": ("reference image peak "),
@@ -52,19 +56,19 @@ SOLVER_NAMES = (
 DRAWS = {"salt-pepper": "f4e9a2fd18d9378b", "random": "dd9b5431b00b45ba"}
 NAMED_DRAW = "48117adfdc5088b1"
 CHOICES = {
-    ("restore", "noise"): "salt-pepper random outliers",
+    ("restore", "noise"): "auto salt-pepper random outliers cosmic lines outliers,lines",
     ("restore", "only"): "salt pepper",
     ("restore", "model"): "edge texture classic",
     ("restore", "potential"): "sqrt huber power",
-    ("restore", "format"): "png tiff bmp pnm webp jpeg gif",
+    ("restore", "format"): "png tiff bmp pnm webp jpeg gif fits hdf5 npy jpeg2000 avif tga",
     ("add-noise", "kind"): "salt-pepper random",
 }
 EFFORT = "solver model iterations objective converged stop_reason restarts "
 EFFORT += "function_evaluations gradient_evaluations"
 JSON_KEYS = {
     "add-noise clean.png -d 10%": "noisy density seed",
-    "detect noisy.png --truth clean.png": "noisy density frames precision recall",
-    "restore noisy.png --reference clean.png": f"noisy density frames seconds psnr {EFFORT}",
+    "detect noisy.png --truth clean.png": "noise noisy density frames precision recall",
+    "restore noisy.png --reference clean.png": f"noise noisy density frames seconds psnr {EFFORT}",
     "restore noisy.png --max-iter 1": "warnings",
     "restore noisy.png -o clean.png --skip-existing": "skipped",
     "restore missing.png": "error",
@@ -149,7 +153,7 @@ def test_exported_names_and_fields():
     result, line = (
         {f.name for f in dataclasses.fields(kind)} for kind in (denoise_cli.Result, denoise_cli.Iteration)
     )
-    assert result >= {"image", "mask", "solver_seconds", "history", *EFFORT.split()}
+    assert result >= {"image", "mask", "solver_seconds", "history", "noise", *EFFORT.split()}
     assert line >= {"iteration", "round", "objective", "gradient_norm", "step", "psnr", "restart"}
 
 
