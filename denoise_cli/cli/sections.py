@@ -7,7 +7,7 @@ SECTIONS = {
     "Detection": "noise only size threshold missing keep mask common range bayer plain-amf max-window",
     "Restoration": "model solver potential alpha weight tol max-iter",
     "Checking the result": "preview mask-out reference truth log csv plot",
-    "Inputs and batches": "recursive dataset max-pixels jobs scheduler",
+    "Inputs and batches": "recursive dataset alpha-channel max-pixels jobs scheduler",
     "Messages": "json quiet verbose help",
 }
 
