@@ -64,52 +64,57 @@ class Restore:
     reading: Reading
 
     def __call__(self, item: Item, threads: int, progress: Progress) -> Report:
-        began, totals, options = time.perf_counter(), _Totals(), choose_restoration(**self.choices)
+        began = time.perf_counter()
         with OpenFiles(item, self.reading, threads) as files:
-            report, length = files.report, files.source.length
-            scale = Range(*self.detection.range) if self.detection.range else None
-            if "reference" in item.reads:
-                scale = scale or stack_range(files.others["reference"])
-            settings = replace(self.detection, noises=()) if "mask" in item.reads else self.detection
-            examiner = Examiner(settings, files.source, threads)
-            for number, (step, found, result) in enumerate(
-                self._restored(files, examiner, options, threads, progress)
-            ):
-                frame, reference = step.frame, step.beside.get("reference")
-                examiner.note(found, report)
-                stored = files.add_output(
-                    frame,
-                    result.image,
-                    result.mask,
-                    self.detection.reserved,
-                    to_palette=files.keeps_to_palette(frame),
-                )
-                files.add_mask(result.mask)
-                totals.add(result)
-                if number < self.histories_kept:
-                    report.histories.append(result.history)
-                if log := files.tables.get("log"):
-                    lines = (vars(line) | {"frame": number} for line in result.history)
-                    log.write(csv_bytes(LOG_COLUMNS, lines, heading=not number))
-                if reference is not None:
-                    scale = scale or infer_range(reference)
-                    totals.squared_error += squared_error(reference, stored)
-                if number == 0:
-                    self._look_at_first_frame(files, examiner, step, found, result)
-
-            report.facts |= {
-                "noisy": totals.noisy,
-                "density": totals.noisy / totals.samples,
-                "frames": length,
-            }
-            report.facts |= totals.facts
-            if scale and "reference" in item.reads:
-                report.facts["psnr"] = decibels(totals.squared_error / totals.samples, scale.span)
-            if not totals.facts["converged"]:
-                report.warn(Notice(Kind.CONVERGENCE, f"not converged: {totals.facts['stop_reason']}"))
-            files.commit(changed=bool(totals.noisy))
+            # In a call of its own, so that the last frame is freed before the output is read back.
+            self._write_frames(files, threads, progress)
+            report = files.commit(changed=bool(files.report.facts["noisy"]))
         report.facts["seconds"] = time.perf_counter() - began
         return report
+
+    def _write_frames(self, files: OpenFiles, threads: int, progress: Progress) -> None:
+        totals, options = _Totals(), choose_restoration(**self.choices)
+        report, length = files.report, files.source.length
+        scale = Range(*self.detection.range) if self.detection.range else None
+        if "reference" in files.others:
+            scale = scale or stack_range(files.others["reference"])
+        settings = replace(self.detection, noises=()) if "mask" in files.others else self.detection
+        examiner = Examiner(settings, files.source, threads)
+        for number, (step, found, result) in enumerate(
+            self._restored(files, examiner, options, threads, progress)
+        ):
+            frame, reference = step.frame, step.beside.get("reference")
+            examiner.note(found, report)
+            stored = files.add_output(
+                frame,
+                result.image,
+                result.mask,
+                self.detection.reserved,
+                to_palette=files.keeps_to_palette(frame),
+            )
+            files.add_mask(result.mask)
+            totals.add(result)
+            if number < self.histories_kept:
+                report.histories.append(result.history)
+            if log := files.tables.get("log"):
+                lines = (vars(line) | {"frame": number} for line in result.history)
+                log.write(csv_bytes(LOG_COLUMNS, lines, heading=not number))
+            if reference is not None:
+                scale = scale or infer_range(reference)
+                totals.squared_error += squared_error(reference, stored)
+            if number == 0:
+                self._look_at_first_frame(files, examiner, step, found, result)
+
+        report.facts |= {
+            "noisy": totals.noisy,
+            "density": totals.noisy / totals.samples,
+            "frames": length,
+        }
+        report.facts |= totals.facts
+        if scale and "reference" in files.others:
+            report.facts["psnr"] = decibels(totals.squared_error / totals.samples, scale.span)
+        if not totals.facts["converged"]:
+            report.warn(Notice(Kind.CONVERGENCE, f"not converged: {totals.facts['stop_reason']}"))
 
     def _restored(
         self, files: OpenFiles, examiner: Examiner, options: Restoration, threads: int, progress: Progress
