@@ -26,8 +26,10 @@ class Range(NamedTuple):
             wide = np.subtract(values, self.low, dtype=np.float64, order="C")
             wide /= self.span
             wide *= 255
+        if values.dtype.kind == "f":
+            np.copyto(wide, 0, where=~np.isfinite(wide))
         # The bound keeps products of differences within float32.
-        return np.nan_to_num(wide, copy=False, posinf=0, neginf=0).clip(-1e6, 1e6).astype(np.float32)
+        return np.asarray(wide.clip(-1e6, 1e6, out=wide), np.float32)
 
     def to_units(self, grey: Array) -> Array:
         """Back from the working scale, as floats."""
