@@ -36,7 +36,7 @@ def _checksum(samples: Array) -> int:
 
 def fingerprint(frame: Frame, holds: Capacity) -> Fingerprint:
     """The same for the ways in which a format may store one picture: grey as RGB, or a key as alpha."""
-    frame = frame.with_key_as_alpha()
+    frame = (frame if holds.types is None else frame.as_shown()).with_key_as_alpha()
     colour, alpha = frame.colour, frame.alpha
     if alpha is not None and not holds.true_colour:
         # One transparent entry stands for every hidden colour.

@@ -87,7 +87,7 @@ class ImageWriter(AtomicFile):
         with self._encoding():
             self._encoder.add(frame)
             if self._unverified:
-                self._meant.append(fingerprint(frame if self._replaces else frame.as_shown(), self.holds))
+                self._meant.append(fingerprint(frame, self.holds))
 
     def finish(self, trailer: bytes = b"") -> list[Notice]:
         with self._encoding():

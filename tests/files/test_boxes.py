@@ -43,6 +43,14 @@ def test_channels_in_another_order(cli):
     np.testing.assert_array_equal(by_gdal("a.jp2")[0][~MASK], rgba[~MASK])
 
 
+def test_premultiplied_alpha_stays_so(cli):
+    rgba = np.dstack([cat(48) // 2, face(48) // 2 + 128])
+    roles = box(b"cdef", struct.pack(">13H", 4, 0, 0, 1, 1, 0, 2, 2, 0, 3, 3, 2, 0))
+    repair(cli, jp2(rgba, colours(16), roles), "-o", "b.jp2")
+    assert roles in Path("b.jp2").read_bytes()
+    np.testing.assert_array_equal(by_gdal("b.jp2")[0][~MASK], rgba[~MASK])
+
+
 @pytest.mark.parametrize("scale", [np.uint8(1), np.uint16(257)])
 def test_a_profile_is_kept_and_not_applied(cli, scale):
     linear = imagecodecs.cms_profile(
