@@ -1,9 +1,9 @@
 """A sample that is not flagged comes out bit for bit, whatever the options."""
 
+from pathlib import Path
 from unittest import mock
 
 import numpy as np
-import png
 import pytest
 import tifffile
 from hypothesis import example, given, settings
@@ -125,11 +125,12 @@ def test_nodata_in_one_band_of_a_flagged_pixel_stays(cli):
     assert after.max() < 1100
 
 
-def test_rounding_to_four_bits_does_not_bring_the_missing_value_back(cli):
+@pytest.mark.parametrize("top", [15, 100])
+def test_rounding_to_fewer_levels_does_not_bring_the_missing_value_back(cli, top):
     image = (np.abs(np.arange(40) - 20) - 2).clip(0, 15).astype(np.uint8)[None].repeat(40, axis=0)
-    png.from_array(image, "L;4").save("a.png")
-    cli("restore", "a.png", "--missing", 0, "--in-place")
-    after = load("a.png") // 17
+    Path("a.pgm").write_bytes(b"P5 40 40 %d\n" % top + image.tobytes())
+    cli("restore", "a.pgm", "--missing", 0, "--in-place")
+    after = np.frombuffer(Path("a.pgm").read_bytes()[-image.size :], np.uint8).reshape(image.shape)
     assert after.min() == 1
     np.testing.assert_array_equal(after[image > 0], image[image > 0])
 

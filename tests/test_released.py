@@ -30,7 +30,8 @@ FLAGS = {
         "--whole-pixels --dataset "
     ),
     "psnr": (
-        "--ssim --mse --min --peak --dataset -r --recursive -j --jobs --scheduler --max-pixels --json -q --quiet "
+        "--ssim --mse --min --peak -r --recursive -j --jobs --scheduler --max-pixels --json -q --quiet "
+        "--dataset "
     ),
     "compare": (
         "--solvers --densities --repeats --seed --paper --model --potential --alpha --tol --max-iter "

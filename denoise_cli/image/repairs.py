@@ -1,5 +1,6 @@
 """The one way in which new values reach a picture. It keeps every unflagged sample bit for bit."""
 
+import math
 from collections.abc import Collection
 
 import numpy as np
@@ -14,17 +15,17 @@ FLOAT_STEP = 8
 class Repairs:
     """A copy of an image that can be changed only where the mask is true.
 
-    No new value is one of the `reserved` ones. Integers that would be are moved by a multiple of `step`.
+    No new value is one of the `reserved` ones.
     """
 
-    def __init__(self, image: Array, mask: Array, reserved: Collection[float] = (), step: int = 1) -> None:
-        self._image, self._mask, self._reserved, self._step = image.copy(), mask, reserved, step
+    def __init__(self, image: Array, mask: Array, reserved: Collection[float] = ()) -> None:
+        self._image, self._mask, self._reserved = image.copy(), mask, reserved
 
     def write(self, values: Array, place: tuple[slice | int, ...] = ()) -> None:
         """`values` broadcast against the image at `place`. Threads may write to different places at once."""
         values = values.astype(self._image.dtype, copy=False)
         for taken in self._reserved if values.dtype.kind != "b" else ():
-            if np.isfinite(taken) and (clash := equal_to(values, taken)).any():
+            if math.isfinite(taken) and (clash := equal_to(values, taken)).any():
                 values = values.copy()
                 values[clash] = self._free_value_near(values[clash][0])
         self._image[place] = np.where(self._mask[place], values, self._image[place])
@@ -43,7 +44,7 @@ class Repairs:
             low, high = float(limits.min), float(limits.max)
             step = max(FLOAT_STEP * float(limits.eps) * abs(value), float(limits.tiny))
         else:
-            (low, high), step = type_range(dtype), self._step
+            (low, high), step = type_range(dtype), 1
         step = -step if value > 0 else step
         for steps in range(1, len(self._reserved) + 1):
             for candidate in (value + steps * step, value - steps * step):
