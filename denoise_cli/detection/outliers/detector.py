@@ -4,14 +4,12 @@ import numpy as np
 
 from denoise_cli.detection.outliers import spots
 from denoise_cli.detection.outliers.sharp import without_structure
-from denoise_cli.detection.residuals import HALO, NARROW, Grain, flag_frame, narrow_median, residuals
+from denoise_cli.detection.residuals import HALO, NARROW, Grain, flag_frame, residuals
 from denoise_cli.detection.scene import Scene, of_polarity
 from denoise_cli.detection.settings import DEFAULT_THRESHOLD, Detection
 from denoise_cli.image.findings import Findings
 from denoise_cli.runtime.arrays import Array
 
-CROWDED = 0.005
-"""With this share of a frame in spots, there may be fainter hits as well."""
 SIGNS = {None: (1, -1), "salt": (1,), "pepper": (-1,)}
 
 
@@ -35,12 +33,6 @@ def _flag(planes: Array, grains: list[Grain], settings: Detection) -> Array:
             for sign in signs:
                 flagged.ravel()[spots.isolated_spots(found, threshold, size, sign)] = True
     spots.add_skirts(mask, channels)
-    if size and not settings.threshold and 1 in signs:
-        for found, grain, flagged in zip(channels, grains, mask, strict=True):
-            if not grain.one_count and flagged.mean() > CROWDED:
-                # With the spots gone, the noise is measured truly, and hits beside them stand alone.
-                rest = residuals(np.where(flagged, narrow_median(found.plane), found.plane), grain)
-                flagged |= spots.faint_shower(rest, flagged, threshold)
     return mask
 
 

@@ -3,32 +3,25 @@ skirts."""
 
 import numpy as np
 
-from denoise_cli.detection.outliers.sharp import without_structure
 from denoise_cli.detection.residuals import Residuals
 from denoise_cli.image.components import CORNERS, SIDES, fringe, greatest, label, moved, square_ring, widths
-from denoise_cli.image.filters import ranked
 from denoise_cli.runtime.arrays import Array
 
-BODY, WAIST = 0.12, 0.5
-"""Shares of a spot's peak: down to the first it is one body, and at the second its width is measured."""
-PEAK, AT_THE_BORDER = 1.2, 2.5
+WAIST = 0.5
+"""A spot's width is measured at this share of its peak."""
+PEAK = 1.2
 """Its peak must pass the threshold this many times: a wide median follows the picture less closely."""
 CLEARANCE = 0.3
 """Its peak must clear all that borders it by this share. Less takes corners and pieces of lines."""
-CONFINED, ABRUPT, TINTED = 0.12, 0.5, 0.5
-"""A photosite's footprint has under the first share of its peak left two pixels out. It has under the second
-share of the corners that a star would, or a channel with under the third share of another."""
+CONFINED, TINTED = 0.12, 0.5
+"""A photosite's footprint has under the first share of its peak left two pixels out, and a channel with under
+the second share of another."""
 SKIRT_DEVIATIONS, LEAST_SKIRT, SKIRT_RINGS = 2.5, 0.3, 3
 """A ring joins a defect if its mean is this many standard errors, and this many deviations, towards it."""
 AGREEING = 0.55
 """The share of a ring that must lean that way. One large deviation is another defect, or the picture."""
 SKIRTED = 7
 """The skirt of a defect that is fewer standard deviations high is lost in the noise."""
-SWOLLEN = 1.1
-"""A wide spot swells the noise estimate around it. For its skirt, that is held to this many times the
-usual."""
-FAINTEST_HIT, SHOWER_STEP, SHOWER_ODDS, FEWEST_IN_A_SHOWER = 3.0, 0.5, 3, 100
-"""The threshold falls to the first, step by step, while bright samples outnumber dark ones by these odds."""
 RINGING = 3.0
 """In colour, a ring with this many times the noise's variance joins too: compression has disturbed it."""
 
@@ -38,9 +31,6 @@ def isolated_spots(found: Residuals, threshold: float, widest: int, sign: int) -
     plane, _, residual, sigma = found
     places = np.flatnonzero(sign * residual > threshold * sigma)
     labels = label(places, plane.shape)
-    heights = sign * residual.take(places)
-    places = places[heights > BODY * greatest(heights, labels, places.size)[labels]]
-    labels = label(places, plane.shape)
     count = int(labels.max(initial=-1)) + 1
     height, top = (greatest(sign * values.take(places), labels, count) for values in (residual, plane))
 
@@ -49,29 +39,10 @@ def isolated_spots(found: Residuals, threshold: float, widest: int, sign: int) -
     beside, inside = moved(places, SIDES + CORNERS, plane.shape)
     bordering = np.where(inside & ~taken.take(beside), sign * plane.take(beside), -np.inf).max(axis=1)
     clear = top - greatest(bordering, labels, count) > CLEARANCE * height
-    # The median mirrors the picture at its border, where every slope then ends in a peak.
-    at_border = np.bincount(labels, ~inside.all(axis=1), count) > 0
-    clear &= height > np.where(at_border, AT_THE_BORDER, PEAK) * threshold * greatest(
-        sigma.take(places), labels, count
-    )
+    clear &= height > PEAK * threshold * greatest(sigma.take(places), labels, count)
     waist = sign * residual.take(places) > WAIST * height[labels]
     clear &= widths(places[waist], labels[waist], count, plane.shape) <= widest
     return np.asarray(places[clear[labels]])
-
-
-def faint_shower(found: Residuals, flagged: Array, threshold: float) -> Array:
-    """The hits just under the threshold, if they are so many that noise explains few of them.
-
-    Noise strays down as often as up, so the dark samples of each height count the false alarms.
-    """
-    heights, shower = found.residual / found.sigma, np.zeros_like(flagged)
-    near_a_defect = ranked(flagged.astype(np.float32), np.ones((3, 3), bool), 8)[0] > 0
-    apart = heights[~near_a_defect]
-    for lower in np.arange(threshold - SHOWER_STEP, FAINTEST_HIT - SHOWER_STEP / 2, -SHOWER_STEP):
-        bright, dark = (np.count_nonzero(h > lower) for h in (apart, -apart))
-        if bright >= SHOWER_ODDS * dark + FEWEST_IN_A_SHOWER:
-            shower = heights > lower
-    return without_structure(found, shower, FAINTEST_HIT) if shower.any() else shower
 
 
 def photosites(channels: list[Residuals], own: Residuals, candidates: Array) -> Array:
@@ -85,16 +56,13 @@ def photosites(channels: list[Residuals], own: Residuals, candidates: Array) -> 
     centres, block = centres[is_peak], block[is_peak]
     outer = plane.take(moved(centres, square_ring(2), shape)[0])
     floor = np.median(plane.take(moved(centres, square_ring(3), shape)[0]), axis=1)
-    peak, rest = plane.take(centres) - floor, plane.take(block) - floor[:, None]
+    peak = plane.take(centres) - floor
     # Another hot photosite may lie on one side. A line would also reach further out.
     beyond = plane.take(moved(centres, square_ring(5), shape)[0])
     alone = np.minimum(outer.max(axis=1), beyond.max(axis=1)) - floor < CLEARANCE * peak
     confined = alone & (np.sort(outer)[:, outer.shape[1] * 2 // 3] - floor < CONFINED * peak)
-    # A Gaussian's corners are the products of its sides, wherever its centre lies.
-    starlike_corners = (rest[:, 0] + rest[:, 2]).clip(0) * (rest[:, 1] + rest[:, 3]).clip(0)
-    abrupt = rest[:, 4:].sum(axis=1) * peak < ABRUPT * starlike_corners
     tinted = np.min([other.residual.take(centres) for other in channels], axis=0) < TINTED * peak
-    chosen = confined & (abrupt | tinted)
+    chosen = confined & tinted
     return np.concatenate([centres[chosen], block[chosen].ravel()])
 
 
@@ -106,7 +74,6 @@ def add_skirts(mask: Array, channels: list[Residuals]) -> None:
     labels = label(places, taken.shape)
     count = int(labels.max(initial=-1)) + 1
     signs = [np.sign(np.bincount(labels, found.residual.take(places), count)) for found in channels]
-    usual_noise = [np.median(found.sigma[::7, ::7]) for found in channels]
     is_blob = (np.bincount(labels, minlength=count) > 1) & (len(channels) == 3)
     peaks = np.max(
         [np.abs(found.residual.take(places)) / found.sigma.take(places) for found in channels], axis=0
@@ -115,8 +82,8 @@ def add_skirts(mask: Array, channels: list[Residuals]) -> None:
     places, labels = places[has_skirt], labels[has_skirt]
     for ring in range(SKIRT_RINGS + 1):
         sizes, goes_on = np.maximum(np.bincount(labels, minlength=count), 1), np.full(count, not ring)
-        for found, usual, sign, flagged in zip(channels, usual_noise, signs, mask, strict=True):
-            deviations = found.residual.take(places) / np.minimum(found.sigma.take(places), SWOLLEN * usual)
+        for found, sign, flagged in zip(channels, signs, mask, strict=True):
+            deviations = found.residual.take(places) / found.sigma.take(places)
             lean, energy = (
                 np.bincount(labels, values, count) / sizes for values in (deviations, deviations**2)
             )
