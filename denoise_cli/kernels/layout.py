@@ -29,6 +29,25 @@ LINE_REACH = 3
 CONTEXT_MARGIN = 15
 """The margin that contexts need: the reach of a rule, and the most that the wide window may have."""
 
+HISTOGRAM_BLOCK, HISTOGRAM_MARGIN = 16, 5
+"""The side of the blocks that `histograms` counts in, and the radius of the widest ring that it looks at."""
+
+HISTOGRAMS = {
+    "extremes": (2, 6, 5),
+    "peaks": (2, 4, 4, 2),
+    "lone peaks": (2, 4, 4, 2),
+    "blobs": (2, 4, 4, 2),
+    "spots": (2, 4, 4),
+    "ridges": (2, 4, 4, 2),
+    "peak levels": (10,),
+    "peaks in colour": (3, 2, 2),
+    "extreme patterns": (2, 5, 5),
+    "levels": (10,),
+    "extreme neighbours": (6,),
+    "texture": (5, 5),
+}
+"""The bins on each axis of each histogram, in the order in which a block stores them."""
+
 
 def pairs(count: int) -> list[tuple[int, int]]:
     """The order in which a symmetric matrix is stored: its lower triangle, by rows."""

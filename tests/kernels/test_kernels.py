@@ -1,5 +1,6 @@
 """The C kernels against their twins, against independent definitions, and against bad arguments."""
 
+import math
 import os
 import subprocess
 import sys
@@ -13,7 +14,7 @@ from scipy import ndimage
 
 import denoise_cli
 from denoise_cli.kernels import compiled, twins
-from denoise_cli.kernels.layout import BINS, CONTEXT_MARGIN, STEERED, pairs
+from denoise_cli.kernels.layout import BINS, CONTEXT_MARGIN, HISTOGRAMS, STEERED, pairs
 
 native = compiled()
 needs_c = pytest.mark.skipif(native is None, reason="the C kernels are not in use")
@@ -95,6 +96,15 @@ def arguments(name, height, width, seed):
             grid.copy(),
         ],
         "gather": [*layout, count // 4, values(count), grid],
+        "histograms": [
+            *(levels(2, height + 10, width + 10) / np.float32(1 + seed % 3 * 9)),
+            0.0,
+            255 / (1 + seed % 3 * 9),
+            0.5,
+            np.ones(
+                (-(-height // 16), -(-width // 16), sum(map(math.prod, HISTOGRAMS.values()))), np.float32
+            ),
+        ],
         "moments": [grid, values(height, width), 0.5, *moments],
         "products": vectors,
         "rank": [
@@ -122,7 +132,7 @@ def test_c_matches_its_twin(name, height, width, seed):
         ours[-1], theirs[-1] = ours[-1][:, 2:-2, 2:-2], theirs[-1][:, 2:-2, 2:-2]
     for a, b in zip(ours, theirs, strict=True):
         if isinstance(a, np.ndarray) and a.size:
-            exact = a.dtype.kind != "f" or name in ("amf", "rank")
+            exact = a.dtype.kind != "f" or name in ("amf", "histograms", "rank")
             np.testing.assert_allclose(a, b, rtol=0, atol=0 if exact else 1e-4 * max(np.abs(b).max(), 10))
 
 

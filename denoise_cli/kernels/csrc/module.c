@@ -9,6 +9,7 @@
 #include "classic.h"
 #include "contexts.h"
 #include "filters.h"
+#include "histograms.h"
 #include "network.h"
 #include "samples.h"
 #include "steering.h"
@@ -27,6 +28,7 @@ static PyMethodDef methods[] = {
     KERNEL(dot),
     KERNEL(edge),
     KERNEL(gather),
+    KERNEL(histograms),
     KERNEL(moments),
     KERNEL(products),
     KERNEL(project),

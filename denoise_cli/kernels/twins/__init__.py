@@ -5,6 +5,7 @@ from denoise_cli.kernels.twins.classic import classic
 from denoise_cli.kernels.twins.contexts import contexts, tally
 from denoise_cli.kernels.twins.edge import edge
 from denoise_cli.kernels.twins.filters import blur, rank
+from denoise_cli.kernels.twins.histograms import histograms
 from denoise_cli.kernels.twins.network import convolve, project
 from denoise_cli.kernels.twins.samples import gather, scatter
 from denoise_cli.kernels.twins.steering import moments, steer
@@ -22,6 +23,7 @@ __all__ = [
     "dot",
     "edge",
     "gather",
+    "histograms",
     "moments",
     "products",
     "project",
