@@ -67,7 +67,7 @@ def blobs(clean: Array, density: float, random: Generator) -> Array:
     widest = random.integers(2, 5)
     for height in range(1, widest + 1):
         count = random.poisson(density / 4 / widest * clean[..., 0].size / height**2)
-        for top, left in random.integers(len(clean), size=(count, 2)):
+        for top, left in random.integers(clean.shape[:2], size=(count, 2)):
             width = height if square else random.integers(1, widest + 1)
             value = 255 * random.integers(2) if extreme else random.integers(256)
             noisy[top : top + height, left : left + width] = value
@@ -104,14 +104,14 @@ def compressed(pixels: Array, name: str, quality: int, **options: int) -> Array:
     return as_pixels(Image.open(file).convert(image.mode))
 
 
-def _jpeg(pixels: Array, random: Generator) -> Array:
+def jpeg(pixels: Array, random: Generator) -> Array:
     quality = random.choice([75, 90, 95, int(random.integers(70, 99)), int(random.integers(45, 99))])
     return compressed(
         pixels, "JPEG", int(quality), subsampling=int(random.choice([2, 0, 1], p=[0.8, 0.16, 0.04]))
     )
 
 
-def _density(random: Generator) -> float:
+def some_density(random: Generator) -> float:
     rare, common, dense = (
         10 ** random.uniform(-3.3, -2),
         10 ** random.uniform(-1.7, -0.6),
@@ -130,6 +130,39 @@ def _in_part(clean: Array, noisy: Array, random: Generator) -> tuple[Array, Arra
     return clean, noisy
 
 
+def history(random: Generator) -> tuple[list[str], float]:
+    """What happens to a picture, and by what factor that enlarges it."""
+    steps = str(random.choice(list(HISTORIES), p=list(HISTORIES.values()))).split()
+    factor = 2 ** random.uniform(-0.75, 1.2) if "resize" in steps else 1
+    factor = random.choice([2, 2, 2, 2, 3]) if "double" in steps else factor
+    return steps, float(factor)
+
+
+def aged(
+    clean: Array, noisy: Array, hit: Array, steps: list[str], factor: float, random: Generator
+) -> tuple[Array, Array, Array]:
+    """The noisy picture after its history. The clean one and the 8-bit map of hits follow its shape."""
+    for step in steps:
+        if step in ("resize", "double"):
+            kernel = Image.Resampling.NEAREST if step == "double" else KERNELS[random.integers(len(KERNELS))]
+            size = (int(clean.shape[1] * factor), int(clean.shape[0] * factor))
+            clean, noisy, hit = (as_pixels(as_image(a).resize(size, kernel)) for a in (clean, noisy, hit))
+        elif step == "jpeg":
+            noisy = jpeg(noisy, random)
+        elif step == "shifted":
+            top, left = random.integers(SPARE, size=2)
+            clean, noisy, hit = clean[top:, left:], jpeg(noisy[top:, left:], random), hit[top:, left:]
+        elif step == "webp":
+            noisy = compressed(noisy, "WEBP", int(random.integers(60, 96)), method=1)
+        elif step == "levels":
+            low, high = random.uniform((0, 190), (50, 255))
+            clean, noisy = (octets(low + a * ((high - low) / 255)) for a in (clean, noisy))
+        else:
+            noisy = octets(noisy + random.normal(0, random.uniform(1, 10), noisy.shape))
+
+    return clean, noisy, hit
+
+
 class Example(NamedTuple):
     damaged: Array
     target: Array
@@ -144,36 +177,17 @@ def example(
     stays_clean = random.random() < clean_share
     kind = list(KINDS)[random.choice(len(KINDS), p=[share for share, _ in KINDS.values()])]
     happens = random.random() < (0.5 if stays_clean else KINDS[kind][1])
-    steps = str(random.choice(list(HISTORIES), p=list(HISTORIES.values()))).split() if happens else []
-    factor = 2 ** random.uniform(-0.75, 1.2) if "resize" in steps else 1
-    factor = random.choice([2, 2, 2, 2, 3]) if "double" in steps else factor
+    steps, factor = history(random) if happens else ([], 1.0)
     source_side = int((side + 2 * SPARE) / factor) + 1
     clean, drawn = pictures.patch(source_side, channels, random, stays_clean=stays_clean)
     if drawn and random.random() < 0.4 and factor == 1:
         steps = []
-    noisy = clean if stays_clean else kind(clean, _density(random) / (1 + drawn), random)
+    noisy = clean if stays_clean else kind(clean, some_density(random) / (1 + drawn), random)
     if random.random() < 0.06:
         clean, noisy = _in_part(clean, noisy, random)
     hit = np.uint8(255) * (noisy != clean)
 
-    for step in steps:
-        if step in ("resize", "double"):
-            kernel = Image.Resampling.NEAREST if step == "double" else KERNELS[random.integers(len(KERNELS))]
-            size = (int(source_side * factor),) * 2
-            clean, noisy, hit = (as_pixels(as_image(a).resize(size, kernel)) for a in (clean, noisy, hit))
-        elif step == "jpeg":
-            noisy = _jpeg(noisy, random)
-        elif step == "shifted":
-            top, left = random.integers(SPARE, size=2)
-            clean, noisy, hit = clean[top:, left:], _jpeg(noisy[top:, left:], random), hit[top:, left:]
-        elif step == "webp":
-            noisy = compressed(noisy, "WEBP", int(random.integers(60, 96)), method=1)
-        elif step == "levels":
-            low, high = random.uniform((0, 190), (50, 255))
-            clean, noisy = (octets(low + a * ((high - low) / 255)) for a in (clean, noisy))
-        else:
-            noisy = octets(noisy + random.normal(0, random.uniform(1, 10), noisy.shape))
-
+    clean, noisy, hit = aged(clean, noisy, hit, steps, factor, random)
     smeared = bool({"jpeg", "webp", "resize"} & set(steps))
     near = hit > 0
     if smeared:
