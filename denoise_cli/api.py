@@ -240,7 +240,7 @@ def restore(
     )
     flagged = layers.joined_mask(result.mask)
     advice = (
-        pipeline.advice(scene, result.image, found, detection)
+        ". ".join(pipeline.advice(pipeline.left_alone(scene, found, detection), detection)) or None
         if given is None
         else pipeline.doubt_about_mask(given)
     )

@@ -1,14 +1,15 @@
 """The two phases on one array of shape (height, width, channels): detect, then minimise."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
-from denoise_cli.detection.dispatch import find_noise, settled
+from denoise_cli.detection.advice import advice_on
+from denoise_cli.detection.dispatch import find_noise, second_look
 from denoise_cli.detection.scene import Scene
 from denoise_cli.detection.settings import Detection
-from denoise_cli.detection.table import DEFAULT_DETECTOR, DETECTORS
 from denoise_cli.errors import DenoiseError
 from denoise_cli.image.findings import Findings
 from denoise_cli.image.levels import Range, working_range
@@ -75,25 +76,16 @@ def detect(
     return found._replace(mask=found.mask | (mask if scene.ignored is None else mask & ~scene.ignored))
 
 
-def advice(
-    before: Scene, after: Array, found: Findings, settings: Detection, *, lossy: bool = False
-) -> str | None:
-    """What to try next, if the picture `after` the repairs still holds noise."""
-    if not settings.noises or not all(DETECTORS[name].leaves_other_noise for name in settings.noises):
-        return None
-    if settings.implied_by and not settings.plain_amf:
-        automatic = settled(replace(settings, noises=(DEFAULT_DETECTOR,)), [before], 1)
-        if getattr(automatic.decision, "inexact", False):
-            return (
-                f"its impulses are smeared or of any value, and {flag_name(settings.implied_by)} "
-                "alone looks only for exact ones; add --noise auto"
-            )
+def left_alone(scene: Scene, found: Findings, settings: Detection, *, lossy: bool = False) -> tuple[str, ...]:
+    """The names of what was seen and not repaired."""
     little = lossy or np.count_nonzero(found.mask) < LITTLE_NOISE * found.mask.size
-    if not little or settings.only or settings.bayer or found.anchor:
-        return None
-    from denoise_cli.detection.advice import advice_for
+    return found.seen + (second_look(scene, settings) if little or settings.implied_by else ())
 
-    return advice_for(before._replace(image=after), found.hint)
+
+def advice(seen: Collection[str], settings: Detection) -> list[str]:
+    """What to try next."""
+    can_add_auto = settings.implied_by and not settings.plain_amf
+    return advice_on(seen, flag_name(settings.implied_by) if can_add_auto else "")
 
 
 def unknown_samples(image: Array, mask: Array, protected: Array | None) -> Array:

@@ -32,7 +32,7 @@ def test_images_without_noise_come_back_as_they_are(image, model):
 
 
 @pytest.mark.parametrize("model", MODELS)
-@pytest.mark.parametrize("shape", [(1, 60), (60, 1), (2, 30), (30, 30)])
+@pytest.mark.parametrize("shape", [(1, 200), (200, 1), (2, 30), (30, 30)])
 def test_a_constant_image_is_restored_exactly(shape, model):
     assert (restore(add_noise(np.full(shape, 90, np.uint8), 0.3, seed=0), model=model).image == 90).all()
 

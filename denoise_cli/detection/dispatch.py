@@ -1,15 +1,14 @@
 """Runs the chosen detectors, and keeps the promises that hold for all of them."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from collections.abc import Iterator
 
 import numpy as np
 
-from denoise_cli.detection.scene import Scene
+from denoise_cli.detection.scene import Scene, merged
 from denoise_cli.detection.settings import Detection
 from denoise_cli.detection.stand_ins import with_stand_ins
 from denoise_cli.detection.table import DETECTORS
-from denoise_cli.image.findings import Anchor, Findings
+from denoise_cli.image.findings import Findings
 from denoise_cli.image.planes import is_grey, sensor_planes
 from denoise_cli.runtime.arrays import Array
 from denoise_cli.runtime.lazy import load
@@ -29,32 +28,8 @@ def _scenes(whole: Scene, bayer: bool) -> Iterator[tuple[tuple[slice, ...], Scen
             yield plane, whole._replace(image=with_stand_ins(image[*plane, channels], hidden), ignored=hidden)
 
 
-def settled(settings: Detection, frames: Iterable[Scene], length: int) -> Detection:
-    """The settings for every frame of a stack, once the detectors that decide have seen it."""
-    for name in settings.noises:
-        if decide := DETECTORS[name].decide:
-            scenes = (scene for frame in frames for _, scene in _scenes(frame, settings.bayer))
-            return replace(settings, decision=load(__package__, decide)(scenes, length, settings))
-    return settings
-
-
-def _merged(image: Array, parts: list[tuple[tuple[slice, ...], Findings]]) -> Findings:
-    if len(parts) == 1 and parts[0][1].mask.shape == image.shape:
-        return parts[0][1]
-    mask = np.zeros(image.shape, bool)
-    anchor = Anchor.of(image) if any(found.anchor for _, found in parts) else None
-    for place, found in parts:
-        mask[place] |= found.mask
-        if anchor and found.anchor:
-            for whole, part in zip(anchor, found.anchor, strict=True):
-                np.copyto(whole[place], part, where=found.mask)
-    named = {found.noise: found.description for _, found in reversed(parts) if found.noise}
-    hint = max((found.hint for _, found in parts), default="")
-    return Findings(mask, ",".join(named) or None, " and ".join(named.values()), anchor, hint)
-
-
-def _run(name: str, whole: Scene, settings: Detection) -> Findings:
-    find, parts = load(__package__, DETECTORS[name].function), []
+def _run(function: str, whole: Scene, settings: Detection) -> Findings:
+    find, parts = load(__package__, function), []
     for plane, scene in _scenes(whole, settings.bayer):
         found: Findings = find(scene, settings)
         # In a handful of samples, each can look wrong beside the others.
@@ -62,8 +37,14 @@ def _run(name: str, whole: Scene, settings: Detection) -> Findings:
             found.mask[:] = False
         if scene.ignored is not None:
             found.mask[scene.ignored] = False
-        parts.append((plane, found if found.mask.any() else Findings(found.mask, hint=found.hint)))
-    return _merged(whole.image, parts)
+        parts.append((plane, found if found.mask.any() else Findings(found.mask, seen=found.seen)))
+    return merged(whole.image, parts)
+
+
+def second_look(whole: Scene, settings: Detection) -> tuple[str, ...]:
+    """What the chosen detectors would leave, if they are general ones that do not say so themselves."""
+    looks = {DETECTORS[name].second_look for name in settings.noises}
+    return _run(look, whole, settings).seen if len(looks) == 1 and (look := looks.pop()) else ()
 
 
 def find_noise(whole: Scene, settings: Detection, missing: Array | None) -> Findings:
@@ -76,5 +57,11 @@ def find_noise(whole: Scene, settings: Detection, missing: Array | None) -> Find
     # The table runs from the general to the particular. Each detector is spared what a later one has found.
     for name in (name for name in reversed(DETECTORS) if name in settings.noises):
         hidden = [found.mask for found in parts] + ([] if ignored is None else [ignored])
-        parts.append(_run(name, whole._replace(ignored=np.any(hidden, axis=0) if hidden else None), settings))
-    return _merged(image, [((), found) for found in parts])
+        parts.append(
+            _run(
+                DETECTORS[name].function,
+                whole._replace(ignored=np.any(hidden, axis=0) if hidden else None),
+                settings,
+            )
+        )
+    return merged(image, [((), found) for found in parts])

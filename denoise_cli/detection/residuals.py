@@ -19,7 +19,7 @@ NARROW = 3
 """The widest defect that WINDOW sees past."""
 MAD_TO_SIGMA = 1.6
 """A little above the Gaussian 1.48: a sample that is its own median has a residual of zero."""
-TWIST_TO_MAD = 0.35
+DIAGONAL_TO_MAD = 0.35
 """Under the Gaussian 0.46, so that it matters only where the residuals fall short."""
 STEP_SIGMA = 0.6
 """The least noise, in steps of the data. Noise below one step has a median deviation of zero."""
@@ -61,11 +61,13 @@ def residuals(plane: Array, grain: Grain, widest: int = NARROW) -> Residuals:
     everywhere = np.ones_like(sparse)
     typical = narrow_median(sparse)
     if widest <= NARROW and min(plane.shape) > 1:
-        # On a slope most samples are their own median. The twist of a 2x2 cell shows their noise all the
-        # same.
+        # On a slope most samples are their own median. The Haar diagonal detail shows their noise all
+        # the same.
         down = plane[:-1:2] - plane[1::2]
-        twists = narrow_median(np.abs(down[:, :-1:2] - down[:, 1::2]) * np.float32(TWIST_TO_MAD))
-        np.maximum(typical, np.pad(twists, [(0, length % 2) for length in plane.shape], "edge"), out=typical)
+        diagonal = narrow_median(np.abs(down[:, :-1:2] - down[:, 1::2]) * np.float32(DIAGONAL_TO_MAD))
+        np.maximum(
+            typical, np.pad(diagonal, [(0, length % 2) for length in plane.shape], "edge"), out=typical
+        )
     deviation = local_mean(typical, everywhere, 2.0)
     nonzero = sparse[::3][sparse[::3] > 0]
     step = float(nonzero.min()) if nonzero.size > sparse.size / 150 else 0

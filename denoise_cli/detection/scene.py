@@ -1,22 +1,15 @@
 """What a detector is given, and what several of them do with it."""
 
 from collections.abc import Callable
-from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
 
+from denoise_cli.detection.settings import Detection
 from denoise_cli.image.filters import local_mean
-from denoise_cli.image.levels import Range
+from denoise_cli.image.findings import Anchor, Findings
+from denoise_cli.image.levels import Range, impulse_values
 from denoise_cli.runtime.arrays import Array
-
-
-class Ruling(Enum):
-    """On whether there is noise at all."""
-
-    CLEAN = auto()
-    UNSURE = auto()
-    NOISY = auto()
 
 
 class Scene(NamedTuple):
@@ -28,6 +21,11 @@ class Scene(NamedTuple):
     """For slow detectors: called with the parts done and the parts in all."""
 
 
+def ends_and_scale(image: Array, settings: Detection) -> tuple[Range, Range]:
+    """The values that exact impulses take, and the range that contrast is judged on."""
+    return (Range(*settings.range),) * 2 if settings.range else impulse_values(image)
+
+
 def working_planes(rows: Array, scale: Range) -> Array:
     """(channels, height, width) on the working scale, with a plausible value for each NaN and infinity."""
     planes = scale.to_grey(rows.transpose(2, 0, 1))
@@ -36,6 +34,22 @@ def working_planes(rows: Array, scale: Range) -> Array:
             if not finite.all():
                 np.copyto(plane, local_mean(plane, finite, 2.0), where=~finite)
     return planes
+
+
+def merged(image: Array, parts: list[tuple[tuple[slice, ...], Findings]]) -> Findings:
+    """Each part is for a window of the image."""
+    if len(parts) == 1 and parts[0][1].mask.shape == image.shape:
+        return parts[0][1]
+    mask = np.zeros(image.shape, bool)
+    anchor = Anchor.of(image) if any(found.anchor for _, found in parts) else None
+    for place, found in parts:
+        mask[place] |= found.mask
+        if anchor and found.anchor:
+            for whole, part in zip(anchor, found.anchor, strict=True):
+                np.copyto(whole[place], part, where=found.mask)
+    named = {found.noise: found.description for _, found in reversed(parts) if found.noise}
+    seen = tuple(dict.fromkeys(name for _, found in parts for name in found.seen))
+    return Findings(mask, ",".join(named) or None, " and ".join(named.values()), anchor, seen)
 
 
 def of_polarity(mask: Array, residual: Array, only: str | None) -> Array:

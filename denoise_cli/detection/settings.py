@@ -25,8 +25,6 @@ class Detection:
     keep: float | str | None = None
     implied_by: str = ""
     """The option that chose the detector, if none was named."""
-    decision: object = None
-    """What a detector that decides made of the whole stack. Only that detector understands it."""
 
     @property
     def reserved(self) -> list[float]:

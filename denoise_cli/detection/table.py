@@ -14,10 +14,8 @@ class Detector(NamedTuple):
     """Options that any detector accepts, but that have an effect on this one."""
     implied_by: tuple[str, ...] = ()
     """Options that choose this detector when none is named."""
-    leaves_other_noise: bool = False
-    """Whether finding little calls for a second look, which may name a better option."""
-    decide: str = ""
-    """In this package, if it must see a whole stack before it flags any frame."""
+    second_look: str = ""
+    """In this package, if finding little calls for a look at what else is there."""
     stays_put: bool = False
     """Whether it finds a sensor's own defects, and so serves `detect --common`."""
 
@@ -31,8 +29,6 @@ DETECTORS = {
             "decides for each image, and changes nothing when unsure",
             "auto.detector:find",
             reads=("max_window",),
-            decide="auto.detector:decide",
-            leaves_other_noise=True,
         ),
         Detector(
             "salt-pepper",
@@ -41,7 +37,7 @@ DETECTORS = {
             takes=("plain_amf",),
             reads=("max_window",),
             implied_by=("plain_amf", "range", "max_window"),
-            leaves_other_noise=True,
+            second_look="auto.detector:look",
         ),
         Detector("random", "impulses of any value, and smeared ones", "learned.detector:find"),
         Detector(

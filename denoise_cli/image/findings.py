@@ -31,5 +31,5 @@ class Findings(NamedTuple):
     description: str = ""
     """The same in words, for people."""
     anchor: Anchor | None = None
-    hint: str = ""
-    """The detector to suggest, if this one suspects noise that it dares not flag."""
+    seen: tuple[str, ...] = ()
+    """What else was seen and left alone, as `detection/advice.py` names it."""

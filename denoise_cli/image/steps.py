@@ -1,4 +1,4 @@
-"""The least step that data takes: one count of an instrument, or one level of a coarse palette."""
+"""The least step that an instrument's data takes: one count."""
 
 import numpy as np
 
@@ -34,11 +34,3 @@ def single_count(samples: Array) -> float:
     is_sharp = np.count_nonzero(abs(positive / one - 1) <= TIP_WIDTH) > SHARP_SHARE * share * positive.size
     has_salt = 8 * np.count_nonzero(positive == positive.max()) > singles and positive.max() > one
     return one if is_sharp and not has_salt and (on_a_lattice or is_least_value) else 0.0
-
-
-def palette_step(samples: Array) -> float:
-    """The distance between levels, if there are just a few and they are evenly spaced. Otherwise 0."""
-    values = samples[:: max(1, samples.size // 4096)]
-    gaps = np.diff(np.unique(values[np.isfinite(values)]).astype(np.float64))
-    even = 3 <= gaps.size < 32 and (abs(gaps / gaps.min() - np.rint(gaps / gaps.min())) < 0.1).all()
-    return float(gaps.min()) if even else 0.0

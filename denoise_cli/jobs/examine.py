@@ -1,13 +1,13 @@
 """Detection on the frames of one file, with what only a file knows: its nodata, its palette, its other
 frames."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from denoise_cli import pipeline
-from denoise_cli.detection.dispatch import settled
 from denoise_cli.detection.scene import Scene
 from denoise_cli.detection.settings import NODATA, Detection
 from denoise_cli.errors import DenoiseError, Kind, Notice
@@ -18,16 +18,17 @@ from denoise_cli.image.planes import whole_pixels
 from denoise_cli.jobs.job import Report
 from denoise_cli.runtime.arrays import Array, equal_to
 
+RARE_FRAMES = 0.1
+"""What is seen in a smaller share of a stack's later frames earns no advice: some will be false alarms."""
 MOSAIC = "it declares a Bayer mosaic, whose colours were treated as one picture; pass --bayer"
 
 
 class Examiner:
-    def __init__(self, settings: Detection, source: ImageReader, threads: int) -> None:
+    def __init__(self, settings: Detection, source: ImageReader) -> None:
         self._settings, self._lossy = settings, source.lossy
         self.doubts = [Notice(Kind.INPUT, MOSAIC)] * (source.about.is_mosaic and not settings.bayer)
-        if source.length > 1:
-            scenes = (Scene(frame.colour, self.protected(frame), threads) for frame in source)
-            self._settings = settled(settings, scenes, source.length)
+        self._seen, self._frames_advised_on = Counter[str](), 0
+        self._first_seen: tuple[str, ...] = ()
 
     def _fills_nodata(self, frame: Frame) -> bool:
         missing = self._settings.missing
@@ -74,8 +75,17 @@ class Examiner:
         if found.description and found.description not in report.found:
             report.found.append(found.description)
 
-    def advice(self, found: Findings, picture: Array, frame: Frame) -> list[Notice]:
-        """`picture` is the frame after its repairs."""
-        scene = Scene(frame.colour, self.protected(frame))
-        text = pipeline.advice(scene, picture, found, self._settings, lossy=self._lossy)
-        return [Notice(Kind.ADVICE, text)] if text else []
+    def look_further(self, frame: Frame, found: Findings, threads: int) -> None:
+        """Note what is left in a frame. Only the first is looked at again for that."""
+        scene, is_first = Scene(frame.colour, self.protected(frame), threads), not self._frames_advised_on
+        seen = (
+            pipeline.left_alone(scene, found, self._settings, lossy=self._lossy) if is_first else found.seen
+        )
+        self._first_seen = seen if is_first else self._first_seen
+        self._seen.update(seen)
+        self._frames_advised_on += 1
+
+    def advice(self) -> list[Notice]:
+        often = (name for name, count in self._seen.items() if count > RARE_FRAMES * self._frames_advised_on)
+        texts = pipeline.advice({*self._first_seen, *often}, self._settings)
+        return [Notice(Kind.ADVICE, text) for text in texts]

@@ -79,7 +79,7 @@ class Restore:
         if "reference" in files.others:
             scale = scale or stack_range(files.others["reference"])
         settings = replace(self.detection, noises=()) if "mask" in files.others else self.detection
-        examiner = Examiner(settings, files.source, threads)
+        examiner = Examiner(settings, files.source)
         for number, (step, found, result) in enumerate(
             self._restored(files, examiner, options, threads, progress)
         ):
@@ -102,8 +102,10 @@ class Restore:
             if reference is not None:
                 scale = scale or infer_range(reference)
                 totals.squared_error += squared_error(reference, stored)
+            if self.advise:
+                examiner.look_further(frame, found, threads)
             if number == 0:
-                self._look_at_first_frame(files, examiner, step, found, result)
+                self._look_at_first_frame(files, examiner, step, result)
 
         report.facts |= {
             "noisy": totals.noisy,
@@ -113,6 +115,7 @@ class Restore:
         report.facts |= totals.facts
         if scale and "reference" in files.others:
             report.facts["psnr"] = decibels(totals.squared_error / totals.samples, scale.span)
+        report.warn(*examiner.advice())
         if not totals.facts["converged"]:
             report.warn(Notice(Kind.CONVERGENCE, f"not converged: {totals.facts['stop_reason']}"))
 
@@ -155,14 +158,10 @@ class Restore:
             done += 1
             progress(done / length)
 
-    def _look_at_first_frame(
-        self, files: OpenFiles, examiner: Examiner, step: Step, found: Findings, result: Result
-    ) -> None:
+    def _look_at_first_frame(self, files: OpenFiles, examiner: Examiner, step: Step, result: Result) -> None:
         frame = step.frame
         if "mask" in step.beside and (doubt := pipeline.doubt_about_mask(step.beside["mask"])):
             files.report.warn(Notice(Kind.LOSS, doubt))
-        if self.advise:
-            files.report.warn(*examiner.advice(found, result.image, frame))
         if writer := files.images.get("preview"):
             unknown = pipeline.unknown_samples(frame.colour, result.mask, examiner.protected(frame))
             scale = pipeline.restoring_range(frame.colour, unknown, self.detection)

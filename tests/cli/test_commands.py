@@ -121,7 +121,7 @@ def test_in_place_keeps_the_link_and_the_permissions(cli):
     ("image", "advice"),
     [
         (sensor_frame()[0], "--noise outliers"),
-        (np.random.default_rng(0).poisson(0.1, (64, 64)).astype(np.uint16), "counts"),
+        (np.random.default_rng(0).poisson(0.1, (64, 64)).astype(np.uint16), None),
         (instruments.with_bad_lines(0)[0], "--noise lines"),
         (instruments.with_tracks(0)[0].astype(np.uint16), "--noise cosmic"),
         (instruments.with_holes(0)[0], "--missing 0"),

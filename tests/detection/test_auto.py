@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-import tifffile
 from histories import HISTORIES, best_median, compressed
 from pictures import cat, face, load, page, sample, save
 from PIL import Image
@@ -100,12 +99,27 @@ def test_tiles_leave_no_seam_and_do_not_depend_on_threads(monkeypatch):
     assert psnr(whole, tiled) > 55
 
 
-def test_a_stack_gets_one_decision(cli):
-    faint = compressed(add_noise(face(), 0.0002, seed=3))
-    assert restore(faint).noise is None
-    tifffile.imwrite("in.tif", np.stack([SMEARED, faint, SMEARED, SMEARED, SMEARED]))
-    assert cli("detect", "in.tif", "--json").records[0]["noise"] == "random"
-    assert tifffile.imread("in.mask.tif").any(axis=(1, 2)).all()
+def near_the_ends(clean):
+    noisy, short = add_noise(clean, 0.3, seed=0), np.random.default_rng(0).integers(12, size=clean.shape)
+    return np.where(noisy == clean, clean, np.where(noisy > 0, 255 - short, short)).astype(np.uint8)
+
+
+@pytest.mark.parametrize(
+    ("clean", "damage", "without"),
+    [
+        (cat(), near_the_ends, {"mid_tone_discount": 0}),
+        (cat(), lambda clean: add_noise(clean, 0.2, kind="random", seed=0), {"doubtful_move": 1e9}),
+        (face(), lambda clean: compressed(add_noise(clean, 0.05, seed=0)), {"least_move": 1e9}),
+        (cat(), near_the_ends, detector.Tuning()._asdict()),
+    ],
+    ids=["spared tones", "doubtful samples", "ringing", "colour's own tuning"],
+)
+def test_each_rule_of_the_learned_detector_gains(monkeypatch, clean, damage, without):
+    ours = psnr(clean, restore(damage(clean), noise="random").image)
+    monkeypatch.setattr(
+        detector, "TUNINGS", {n: row._replace(**without) for n, row in detector.TUNINGS.items()}
+    )
+    assert ours > psnr(clean, restore(damage(clean), noise="random").image) + 0.2
 
 
 def test_the_commands_make_such_noise_and_say_what_they_found(cli):

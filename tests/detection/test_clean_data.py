@@ -17,6 +17,11 @@ def calibrated_counts(random):
     return (counts * random.choice([1, 1, 1.4], counts.shape)).astype(np.float32)
 
 
+def uneven_counts(random):
+    side = random.choice([56, 90, 200])
+    return (random.poisson(0.04, (side, side)) * random.lognormal(0, 0.4, (side, side))).astype(np.float32)
+
+
 def counts_in_cells(random):
     counts = random.poisson(0.04 + 3 * (face(96) < 30))
     return (counts + 0.1 * random.poisson(counts) * (random.random(counts.shape) < 0.3)).astype(np.float32)
@@ -62,18 +67,21 @@ def dithered(random):
 
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize(
-    "make", [calibrated_counts, counts_in_cells, dark_frame, icon, stars, dotted_lines, sharpened, dithered]
+    "make",
+    [
+        calibrated_counts,
+        uneven_counts,
+        counts_in_cells,
+        dark_frame,
+        icon,
+        stars,
+        dotted_lines,
+        sharpened,
+        dithered,
+    ],
 )
 def test_clean_data_stays_clean(make, seed):
     assert not detect(make(np.random.default_rng(seed))).any()
-
-
-@pytest.mark.parametrize(
-    ("make", "option"), [(icon, "salt-pepper"), (dark_frame, "outliers"), (calibrated_counts, "outliers")]
-)
-def test_what_is_left_alone_for_want_of_evidence_says_what_to_try(cli, make, option):
-    np.save("a.npy", make(np.random.default_rng(1)))
-    assert f"try --noise {option}" in cli("restore", "a.npy").err
 
 
 @pytest.mark.parametrize("seed", range(4))

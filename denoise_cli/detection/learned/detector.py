@@ -48,12 +48,18 @@ class Tuning(NamedTuple):
 
 
 TUNINGS = {1: Tuning(), 3: Tuning(least_chance=0.08, sample_trust=0.008, doubt_power=1.6)}
-"""By channels. In colour the model is the better witness, since the other channels vouch for a sample."""
+"""By channels. In colour the model knows better, since the other channels vouch for a sample."""
 MOST_TRUST = 100
 PLAIN_LOGIT, PLAIN_MOVE = 2.2, 40
 """A sample is plainly an impulse from this logit, which is 90%, and this many grey levels."""
-FEWEST_PLAIN, STRAY_SHARE, NEAR_THE_ENDS, TONE_RAMP = 100, 0.02, 90, 12
-"""Of this many, all but this share lie this far from mid-grey; this much nearer to it, none are expected."""
+FEWEST_PLAIN = 100
+"""Fewer plain impulses in a tile say too little about which grey levels they take."""
+STRAY_SHARE = 0.02
+"""The share of them that may lie at any level, since some are false positives."""
+NEAR_THE_ENDS = 90
+"""In grey levels from mid-grey. If the rest lie beyond this, the impulses spare the mid-tones."""
+TONE_RAMP = 12
+"""In grey levels. Over this distance a tone goes from possible to spared."""
 
 
 def channel_sets(channels: int) -> list[slice]:
@@ -91,11 +97,12 @@ def soft_findings(planes: Array, reading: Reading) -> tuple[Array, Array, Array]
     return mask, estimate + (planes - estimate) * (in_sample / trust), trust
 
 
-def find(scene: Scene, settings: Detection) -> Findings:
+def find(scene: Scene, settings: Detection, where: Array | None = None) -> Findings:
+    """It flags only the samples that are true in `where`, if that is given."""
     reuse_freed_blocks()
     image = scene.image
     scale = Range(*settings.range) if settings.range else infer_range(image)
-    mask, anchor = np.empty(image.shape, bool), Anchor.of(image)
+    mask, anchor = np.zeros(image.shape, bool), Anchor.of(image)
 
     def examine(job: tuple[Part, slice]) -> None:
         part, channels = job
@@ -103,13 +110,17 @@ def find(scene: Scene, settings: Detection) -> Findings:
         reading = read(planes[None])
         flagged, target, trust = soft_findings(planes, reading)
         flagged = of_polarity(flagged, planes - reading.estimate[0], settings.only)
+        if where is not None:
+            flagged &= where[*part.seen, channels].transpose(2, 0, 1)
         target = scale.to_units(np.where(flagged, target, planes))
         for whole, found in ((mask, flagged), (anchor.target, target), (anchor.trust, trust * flagged)):
             for plane, values in zip(whole[*part.core, channels].transpose(2, 0, 1), found, strict=True):
                 plane[:] = values[part.inner]
 
     parts = [
-        Part.around(core, HALO, image.shape) for core in cores(len(image), image.shape[1], TILE, ALIGNMENT)
+        Part.around(core, HALO, image.shape)
+        for core in cores(len(image), image.shape[1], TILE, ALIGNMENT)
+        if where is None or where[core].any()
     ]
     jobs = [(part, channels) for part in parts for channels in channel_sets(image.shape[2])]
     for done, _ in enumerate(ordered_map(examine, jobs, scene.jobs), start=1):

@@ -24,9 +24,6 @@ class Reading(NamedTuple):
     estimate: Array
     smear: Array
     """One channel: the logit that impulses hereabouts have run into their neighbours."""
-    verdict: Array
-    """(images, height / STRIDE, width / STRIDE). Its mean over a patch is the logit that it holds
-    impulses."""
 
 
 Weights = dict[str, Array]
@@ -46,7 +43,7 @@ def sigmoid(logit: Array) -> Array:
     return np.asarray(0.5 + 0.5 * np.tanh(0.5 * logit))
 
 
-def _layers(x: Array, weights: Weights) -> tuple[Array, Array]:
+def _layers(x: Array, weights: Weights) -> Array:
     def convolved(name: str, x: Array, onto: Array | None = None) -> Array:
         bias = weights[f"{name}.bias"]
         out = np.empty((*x.shape[:3], bias.size), np.float32) if onto is None else onto
@@ -71,8 +68,7 @@ def _layers(x: Array, weights: Weights) -> tuple[Array, Array]:
     quarter = block("middle2", block("middle1", projected("down2", half, shrink=2)))
     half = block("decode", projected("up2", quarter, onto=half))
     full = convolved("leave", projected("up1", half, onto=full))
-    clues = np.maximum(projected("clues", quarter), 0)
-    return projected("head", full), np.einsum("nyxc,c->nyx", clues, weights["judge"]) + weights["judge.bias"]
+    return projected("head", full)
 
 
 def read(images: Array, weights: Weights | None = None) -> Reading:
@@ -84,10 +80,10 @@ def read(images: Array, weights: Weights | None = None) -> Reading:
     sample, median, mid_tones = np.stack([given.guesses for given in inputs], axis=1)[..., :height, :width]
     features = np.array([given.features for given in inputs], order="C")
     del inputs
-    head, verdict = _layers(features, weights or shipped_weights(channels))
+    head = _layers(features, weights or shipped_weights(channels))
 
     planes = np.ascontiguousarray(head[:, :height, :width, : 5 * channels + 1].transpose(0, 3, 1, 2))
     damage, replace, blend, shift, nudge, smear = np.split(planes, channels * np.arange(1, 6), axis=1)
     guess = median + sigmoid(blend) * (mid_tones - median) + GUESS_SCALE * shift
     estimate = sample + sigmoid(replace + damage) * (guess - sample) + NUDGE_SCALE * nudge
-    return Reading(damage, estimate.clip(0, 255), smear, verdict)
+    return Reading(damage, estimate.clip(0, 255), smear)

@@ -35,7 +35,7 @@ class Estimate(NamedTuple):
     rate: float
     support: float
     """The share of the samples that the rate was measured on."""
-    witnessed: bool
+    confirmed: bool
     """Whether it shows where true saturation would not: alone, or far from its neighbours' values."""
     by_channel: bool
     """Whether it strikes this channel regardless of the others, rather than whole pixels."""
@@ -57,10 +57,10 @@ def estimate(census: Census, *, finely: bool = False) -> Estimate:
     alone = quiet & around.siblings_are_grey
     by_channel = census.hits[alone].sum() > ALONE_SHARE * rate * census.samples[alone].sum()
     support = float(census.samples[quiet].sum() / census.samples.sum())
-    witnessed = _witnessed(census, quiet, rate) and not (
+    confirmed = _confirmed(census, quiet, rate) and not (
         support < THIN_SUPPORT and _is_fine_print(census, rate)
     )
-    return Estimate(rate, support, witnessed, bool(by_channel))
+    return Estimate(rate, support, confirmed, bool(by_channel))
 
 
 def _quietest(census: Census, partitions: list[Array]) -> tuple[Array, float]:
@@ -78,7 +78,7 @@ def _quietest(census: Census, partitions: list[Array]) -> tuple[Array, float]:
             return quiet, rate
 
 
-def _witnessed(census: Census, quiet: Array, rate: float) -> bool:
+def _confirmed(census: Census, quiet: Array, rate: float) -> bool:
     """Ask the most telling surroundings first. The first that holds enough samples to say yes or no
     decides."""
     around = census.features
@@ -122,11 +122,9 @@ def reconcile(first: Estimate, second: Estimate) -> tuple[float, float]:
     rates = [first.rate, second.rate]
     if sum(rates) > NO_PICTURE:
         rates = [min(rates)] * 2 if min(rates) < UNDER_HALF else [0.0, 0.0]
-    elif not (first.witnessed or second.witnessed):
+    elif not (first.confirmed or second.confirmed):
         rates = [0.0, 0.0]
     for own, other, index in ((first, second, 0), (second, first, 1)):
-        # On a page there is little black to measure salt on, and that little overstates it.
-        overstated = own.support < THIN_SUPPORT < other.support and other.rate > EXPECTED_SHARE * own.rate
-        if overstated or (other.witnessed and not own.witnessed):
+        if other.confirmed and not own.confirmed:
             rates[index] = min(rates[index], other.rate)
     return rates[0], rates[1]

@@ -1,15 +1,14 @@
-"""The salt-and-pepper detector: the papers' filter, or our own verdicts on the same candidates."""
+"""The salt-and-pepper detector: the papers' filter, or our own criteria for the same candidates."""
 
 import numpy as np
 
 from denoise_cli.detection.bands import flag_in_bands
-from denoise_cli.detection.salt_pepper.evidence import weigh
-from denoise_cli.detection.salt_pepper.verdicts import flag_salt_pepper
-from denoise_cli.detection.scene import Ruling, Scene
+from denoise_cli.detection.salt_pepper.criteria import flag_salt_pepper
+from denoise_cli.detection.scene import Scene, ends_and_scale
 from denoise_cli.detection.settings import Detection
 from denoise_cli.image.filters import adaptive_median
 from denoise_cli.image.findings import Findings
-from denoise_cli.image.levels import Range, impulse_values
+from denoise_cli.image.levels import Range
 from denoise_cli.runtime.arrays import Array
 
 
@@ -21,17 +20,19 @@ def _changed_by_amf(scene: Scene, ends: Range, max_window: int) -> Array:
     return flag_in_bands(scene.image, max_window // 2, flag, scene.jobs)
 
 
-def find(scene: Scene, settings: Detection, *, cautiously: bool = False) -> Findings:
+def find(scene: Scene, settings: Detection) -> Findings:
+    return find_between(scene, settings, *ends_and_scale(scene.image, settings))
+
+
+def find_between(
+    scene: Scene, settings: Detection, ends: Range, scale: Range, measured: Array | None = None
+) -> Findings:
+    """The density is taken from the `measured` samples, if the others may hold less."""
     image = scene.image
-    ends, scale = (Range(*settings.range),) * 2 if settings.range else impulse_values(image)
     if settings.plain_amf:
         mask = _changed_by_amf(scene, ends, settings.max_window)
     else:
-        mask = flag_salt_pepper(image, ends, scale, settings.max_window, scene.jobs, scene.ignored)
-    if cautiously and mask.any():
-        ruling = Ruling.CLEAN if mask.all() else weigh(image, mask, scale, scene.ignored)
-        if ruling is not Ruling.NOISY:
-            return Findings(np.zeros_like(mask), hint="salt-pepper" * (ruling is Ruling.UNSURE))
+        mask = flag_salt_pepper(image, ends, scale, settings.max_window, scene.jobs, scene.ignored, measured)
     if settings.only:
         mask &= image >= ends.high if settings.only == "salt" else image <= ends.low
     return Findings(mask, "salt-pepper", "salt and pepper")

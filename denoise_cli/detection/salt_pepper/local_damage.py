@@ -9,7 +9,7 @@ FEWEST_OF_EACH = 6
 FEWEST_CELLS = 2
 """Fewer of either finds smaller patches of damage, and mistakes more glitter for it."""
 OVER_THE_REST = 1.3
-"""A cell must be this many times as noisy as the whole image, whose own verdict serves otherwise."""
+"""A cell must be this many times as noisy as the whole image, whose own density serves otherwise."""
 IMBALANCE, IMBALANCE_SPARE = 1.5, 15
 """The commoner polarity may exceed the other by this factor and this count. More would take in shadows."""
 MOST_EXTREMES = 0.96

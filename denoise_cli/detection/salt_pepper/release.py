@@ -11,8 +11,6 @@ from denoise_cli.runtime.arrays import Array
 
 CLEARLY = 16
 """The deviance from which an excess of extremes is worth fitting. Lower spends time on clean photographs."""
-SURE_DEVIATIONS = 3
-"""A context's own count overrules the fit once it exceeds it by this many standard deviations."""
 SATURATED_SHARES, DOUBTS_ALLOWED = (0, 0.85, 1), (0.12, 0.18, 0.4)
 """The chance of being noise from which a sample is flagged, by how much of the picture is black or white. In
 a photograph a false alarm is restored to nearly what it was, so a miss costs more; in line art it does
@@ -48,8 +46,7 @@ def noisy_contexts(census: Census, rate: float, opposite: float, saturated: floa
     clean image that is black or white.
     """
     surviving = max(1 - rate - opposite, LEAST_SURVIVING)
-    surely = (census.hits - SURE_DEVIATIONS * np.sqrt(census.hits)) / census.samples
-    true = np.maximum(_fitted_saturation(census, rate, surviving), ((surely - rate) / surviving).clip(0, 1))
+    true = _fitted_saturation(census, rate, surviving)
     as_noise, as_picture = rate * (1 - true), true * (1 - opposite)
     doubt_allowed = np.interp(saturated, SATURATED_SHARES, DOUBTS_ALLOWED)
     noisy = np.ones(CODES, bool)

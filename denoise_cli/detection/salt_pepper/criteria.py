@@ -26,11 +26,9 @@ FINE_REACH, PAPER_REACH = 2, 5
 """The windows of a closer look: one that fits inside small type, and one that fits between its lines."""
 BILEVEL = 0.98
 """Past this share of extremes the type is not smoothed, and a lone dot may belong to it."""
-PLAIN_EXCESS = 1.5
-"""With this many times the extremes that the noise explains, some are surely true, and no test is needed."""
 
 
-class Verdict(NamedTuple):
+class Criterion(NamedTuple):
     """What to flag among the extremes of one polarity in one channel."""
 
     channel: int
@@ -63,13 +61,22 @@ class _Survey:
         max_window: int,
         chosen: list[Part],
         ignored: Array | None,
+        measured: Array | None,
     ) -> None:
         self.parts = [(to_levels(image[band.seen], ends, scale), band.inner) for band in chosen]
         self.max_window = max_window
         self.counted = [None if ignored is None else ~ignored[band.core] for band in chosen]
+        self.measured = self.counted
+        if measured is not None:
+            self.measured = [
+                measured[band.core] & (True if counted is None else counted)
+                for band, counted in zip(chosen, self.counted, strict=True)
+            ]
 
-    def _counted(self, planes: Iterable[Array], channel: int) -> Iterator[Array]:
-        for plane, (_, rows), counted in zip(planes, self.parts, self.counted, strict=True):
+    def _counted(self, planes: Iterable[Array], channel: int, everywhere: bool = False) -> Iterator[Array]:
+        for plane, (_, rows), counted in zip(
+            planes, self.parts, self.counted if everywhere else self.measured, strict=True
+        ):
             yield plane[rows] if counted is None else plane[rows][counted[..., channel]]
 
     def share(self, channel: int, polarity: int) -> float:
@@ -78,11 +85,17 @@ class _Survey:
             sum(p.size for p in planes), 1
         )
 
-    def census(self, channel: int, polarity: int, window: Window) -> Census:
+    def census(self, channel: int, polarity: int, window: Window, *, everywhere: bool = False) -> Census:
         flip = np.uint8(polarity)
         codes = (context_codes(levels ^ flip, channel, window) for levels, _ in self.parts)
         planes = (levels[channel] ^ flip for levels, _ in self.parts)
-        return Census.take(zip(self._counted(codes, channel), self._counted(planes, channel), strict=True))
+        return Census.take(
+            zip(
+                self._counted(codes, channel, everywhere),
+                self._counted(planes, channel, everywhere),
+                strict=True,
+            )
+        )
 
     def estimate(self, channel: int, polarity: int, census: Census, extreme_share: float) -> density.Estimate:
         found = density.estimate(census)
@@ -92,17 +105,17 @@ class _Survey:
         def closer(reach: int) -> Census:
             return self.census(channel, polarity, window_for(0, 0, 2 * FINE_REACH + 1)._replace(reach=reach))
 
-        if found.witnessed and found.support < MOSTLY:
+        if found.confirmed and found.support < MOSTLY:
             # Small type and dithering can pass for noise from afar. Noise also survives a closer look.
             second = density.estimate(closer(FINE_REACH), finely=True)
             return second if second.rate < found.rate / 2 else found
         # A full page of smoothed type has little blank paper at the first window's width.
-        is_page = not found.witnessed and found.support >= MOSTLY and extreme_share < BILEVEL
+        is_page = not found.confirmed and found.support >= MOSTLY and extreme_share < BILEVEL
         if is_page and (rate := density.hard_speck_rate(closer(PAPER_REACH))):
-            return found._replace(rate=rate, witnessed=True)
+            return found._replace(rate=rate, confirmed=True)
         return found
 
-    def verdicts(self, channel: int) -> list[Verdict]:
+    def criteria(self, channel: int) -> list[Criterion]:
         shares = {polarity: self.share(channel, polarity) for polarity in (SALT, PEPPER)}
         if not any(shares.values()):
             return []
@@ -114,41 +127,48 @@ class _Survey:
         estimates = [self.estimate(channel, p, first[p], sum(shares.values())) for p in shares]
         rates = dict(zip(shares, density.reconcile(*estimates), strict=True))
         saturated = (sum(shares.values()) - sum(rates.values())) / (1 - sum(rates.values()))
-        by_channel = max(estimates, key=lambda e: e.rate * e.support).by_channel
+        # An estimate that was overruled measured the picture, not the noise.
+        by_channel = max(estimates, key=lambda e: (e.rate in rates.values(), e.rate * e.support)).by_channel
 
-        verdicts = []
+        criteria = []
         for polarity in (p for p in shares if rates[p] > 0):
             rate, opposite = rates[polarity], rates[255 ^ polarity]
             window, contexts = window_for(rate, opposite, self.max_window), None
-            if shares[polarity] > PLAIN_EXCESS * rate or release.holds_saturation(
+            if self.measured is not self.counted or release.holds_saturation(
                 first[polarity], rate, by_channel
             ):
                 # When whole pixels are hit, a like sibling proves nothing.
                 window = window._replace(siblings=by_channel)
-                census = self.census(channel, polarity, window)
+                census = self.census(channel, polarity, window, everywhere=True)
                 contexts = release.noisy_contexts(census, rate, opposite, saturated)
-            verdicts.append(Verdict(channel, polarity, rate, window, contexts))
-        return verdicts
+            criteria.append(Criterion(channel, polarity, rate, window, contexts))
+        return criteria
 
 
 def flag_salt_pepper(
-    image: Array, ends: Range, scale: Range, max_window: int, jobs: int | None, ignored: Array | None = None
+    image: Array,
+    ends: Range,
+    scale: Range,
+    max_window: int,
+    jobs: int | None,
+    ignored: Array | None = None,
+    measured: Array | None = None,
 ) -> Array:
     """`ends` are the values that impulses take; `scale` is the range that contrasts are judged against."""
     height, width, channels = image.shape
     every = bands(height, width, CONTEXT_MARGIN, SURVEYED_SAMPLES // 8)
     # A spread of bands measures a large image's noise, unless that is too rare to show in them.
     for step in sorted({-(-height * width // SURVEYED_SAMPLES), 1}, reverse=True):
-        survey = _Survey(image, ends, scale, max_window, every[::step], ignored)
-        verdicts = list(ordered_map(survey.verdicts, range(channels), jobs))
-        if any(verdicts):
+        survey = _Survey(image, ends, scale, max_window, every[::step], ignored, measured)
+        criteria = list(ordered_map(survey.criteria, range(channels), jobs))
+        if any(criteria):
             break
     del survey
 
     def flag(rows: Array) -> Array:
         levels = to_levels(rows, ends, scale)
         mask = np.zeros(levels.shape, bool)
-        for plane, flagged, found in zip(levels, mask, verdicts, strict=True):
+        for plane, flagged, found in zip(levels, mask, criteria, strict=True):
             for channel, polarity, _, window, contexts in found:
                 extreme = plane == 255 ^ polarity
                 if contexts is None:
@@ -156,7 +176,7 @@ def flag_salt_pepper(
                 elif (at := np.flatnonzero(extreme)).size:
                     codes = context_codes(levels ^ np.uint8(polarity), channel, window)
                     flagged.ravel()[at] = contexts.take(codes.take(at))
-            flag_local_damage(plane, flagged, sum(verdict.rate for verdict in found))
+            flag_local_damage(plane, flagged, sum(criterion.rate for criterion in found))
         return mask.transpose(1, 2, 0)
 
     return flag_in_bands(image, CONTEXT_MARGIN, flag, jobs)

@@ -1,0 +1,82 @@
+"""A small classifier on the grid of blocks. training/classifier.py makes it.
+
+Each block's histograms become a short vector. In each of two rounds a block then hears from the blocks near
+it and from the whole frame, and the frame from all its blocks.
+"""
+
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from denoise_cli.detection.auto.features import BINS, block_histograms, frame_features
+from denoise_cli.detection.learned.network import Weights, load_weights
+from denoise_cli.image.filters import blur
+from denoise_cli.image.levels import Range
+from denoise_cli.kernels.layout import HISTOGRAM_BLOCK
+from denoise_cli.runtime.arrays import Array
+
+WEIGHTS = Path(__file__).with_name("weights") / "classifier.npz"
+CLEAN, EXACT, INEXACT = range(3)
+DEFECTS = ("hot pixels", "dust", "tracks", "lines", "holes", "no picture")
+"""What it recognises beside impulses. These are only advised on."""
+ROUNDS = 2
+SIGMAS = (0.8, 3.0)
+"""In blocks: how far a block hears its neighbours."""
+
+
+class Band(NamedTuple):
+    """Some whole rows of blocks."""
+
+    vectors: Array
+    """(length, blocks)."""
+    totals: Array
+    pixels: int
+
+
+class Logits(NamedTuple):
+    frame: Array
+    """For CLEAN, EXACT and INEXACT."""
+    defects: Array
+    """One for each of DEFECTS."""
+    blocks: Array
+    """(3, blocks down, blocks across), given that the frame is not clean."""
+    cover: Array
+    """(blocks down, blocks across): for the share of each block that lies within the noise."""
+
+
+@cache
+def shipped_weights() -> Weights:
+    return load_weights(WEIGHTS)
+
+
+def _layer(name: str, x: Array) -> Array:
+    weights = shipped_weights()
+    return np.asarray(x @ weights[name] + weights[f"{name}.bias"])
+
+
+def embed(image: Array, ends: Range, scale: Range, rows: slice) -> Band:
+    counts = block_histograms(image, ends, scale, rows).reshape(-1, BINS)
+    totals = counts.sum(axis=0)
+    return Band(
+        np.maximum(_layer("block", np.log1p(counts, out=counts)), 0).T, totals, image[rows, :, 0].size
+    )
+
+
+def classify(image: Array, scale: Range, bands: list[Band]) -> Logits:
+    """The bands need not be all of the image's. They are taken for a frame of their own."""
+    weights, (vectors, totals, pixels) = shipped_weights(), zip(*bands, strict=True)
+    blocks, across = np.concatenate(vectors, axis=1), -(-image.shape[1] // HISTOGRAM_BLOCK)
+    grid = blocks.shape[1] // across, across
+    frame = np.maximum(_layer("frame", frame_features(image, scale, np.sum(totals, axis=0), sum(pixels))), 0)
+    for number in range(ROUNDS):
+        mixed = weights[f"own{number}"].T @ blocks + _layer(f"down{number}", frame)[:, None]
+        for place, sigma in enumerate(SIGMAS):
+            heard = (weights[f"near{number}{place}"].T @ blocks).reshape(-1, *grid)
+            mixed += (blur(heard, sigma) / blur(np.ones((1, *grid), np.float32), sigma)).reshape(mixed.shape)
+        blocks = np.maximum(mixed, 0, out=mixed)
+        pooled = np.concatenate([frame, blocks.mean(axis=1), blocks.max(axis=1)])
+        frame = np.maximum(_layer(f"up{number}", pooled), 0)
+    whole, parts = _layer("whether", frame), _layer("where", blocks.T).T.reshape(-1, *grid)
+    return Logits(whole[:3], whole[3:], parts[:3], parts[3])
