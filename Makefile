@@ -6,10 +6,11 @@ IMAGES ?= sample_images
 CHECKPOINTS ?= checkpoints$(if $(STEPS),/trial-$(STEPS))
 # The benchmarks and the figures simulate damage as the tests do.
 bench figures: export PYTHONPATH := tests
+score fit: export OPENBLAS_NUM_THREADS := 1
 BIN := $(VENV)/bin
 BUILT_FROM := pyproject.toml $(wildcard denoise_cli/kernels/csrc/*)
 
-.PHONY: demo test lint bench figures train train-grey train-colour clean
+.PHONY: demo test lint bench figures score fit train train-grey train-colour clean
 
 demo: $(VENV)/.has-core
 	$(BIN)/denoise --version
@@ -40,6 +41,18 @@ bench: $(VENV)/.has-bench
 
 figures: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/figures.py
+
+score: $(VENV)/.has-dev
+	$(BIN)/python -m training.deciding.score "$(PICTURES)"
+
+fit: $(VENV)/.has-train
+	$(BIN)/python -m training.deciding.fit "$(PICTURES)" --checkpoints "$(CHECKPOINTS)" $(if $(BATCHES),--batches $(BATCHES))
+
+ifneq ($(filter score fit,$(MAKECMDGOALS)),)
+ifndef PICTURES
+$(error name a folder of clean pictures: make $(MAKECMDGOALS) PICTURES=folder)
+endif
+endif
 
 # One core for each network. After an interruption, the same command carries on.
 train: $(VENV)/.has-train

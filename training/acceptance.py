@@ -37,6 +37,14 @@ def _gain_db(candidate: Candidate, shipped: Path, pictures: Pictures) -> float:
     return float(old - new)
 
 
+def install(paths: list[Path], package: Path) -> None:
+    """All are copied before any takes its place."""
+    copies = [shutil.copyfile(path, package / f"{path.name}.partial") for path in paths]
+    for copy in copies:
+        copy.replace(copy.with_suffix(""))
+    print(f"Shipped to {package}.")
+
+
 def ship(candidates: list[Candidate], held_out: Pictures, package: Path) -> int:
     """Copy all the candidates into the package, or none. Returns the exit status."""
     passed = True
@@ -53,8 +61,5 @@ def ship(candidates: list[Candidate], held_out: Pictures, package: Path) -> int:
     if not passed:
         print("The new weights failed their checks, so the shipped ones stay.")
         return 1
-    copies = [shutil.copyfile(new.path, package / f"{new.path.name}.partial") for new in candidates]
-    for copy in copies:
-        copy.replace(copy.with_suffix(""))
-    print(f"Shipped to {package}.")
+    install([candidate.path for candidate in candidates], package)
     return 0

@@ -1,0 +1,1 @@
+"""Fitting and scoring the classifier that decides whether, where and which noise there is."""
