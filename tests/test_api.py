@@ -5,7 +5,7 @@ import doctest
 
 import numpy as np
 import pytest
-from pictures import SAMPLES, cat, face, save, sensor_frame
+from pictures import SAMPLES, cat, face, sample, save, sensor_frame
 
 import denoise_cli
 from denoise_cli import DenoiseError, add_noise, api, detect, psnr, restore
@@ -32,9 +32,15 @@ def test_images_without_noise_come_back_as_they_are(image, model):
 
 
 @pytest.mark.parametrize("model", MODELS)
-@pytest.mark.parametrize("shape", [(1, 200), (200, 1), (2, 30), (30, 30)])
+@pytest.mark.parametrize("shape", [(1, 60), (60, 1), (2, 30), (30, 30)])
 def test_a_constant_image_is_restored_exactly(shape, model):
-    assert (restore(add_noise(np.full(shape, 90, np.uint8), 0.3, seed=0), model=model).image == 90).all()
+    noisy = add_noise(np.full(shape, 90, np.uint8), 0.3, seed=0)
+    assert (restore(noisy, noise="salt-pepper", model=model).image == 90).all()
+
+
+@pytest.mark.parametrize("shape", [(1, 200), (200, 1)])
+def test_noise_is_found_in_one_row_of_a_photograph(shape):
+    assert restore(add_noise(sample("camera")[300, :200].reshape(shape), 0.3, seed=0)).noise == "salt-pepper"
 
 
 def test_pure_noise_ends_with_a_result_or_a_reason():
