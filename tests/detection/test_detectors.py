@@ -88,8 +88,7 @@ def test_a_lone_impulse_is_found_in_a_part_that_the_survey_skips():
         noisy = clean.copy()
         noisy[row, 700] = 255
         assert np.argwhere(detect(noisy, noise="salt-pepper")).tolist() == [[row, 700]]
-        bare = restore(noisy)
-        assert np.argwhere(bare.mask).tolist() == [[row, 700]] or "--noise salt-pepper" in bare.advice
+        assert np.argwhere(detect(noisy)).tolist() == [[row, 700]]
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,7 @@ from denoise_cli.kernels.layout import HISTOGRAM_BLOCK
 from denoise_cli.runtime.arrays import Array
 from denoise_cli.runtime.threads import ordered_map
 
-FALSE_ALARM_COST = 60
+FALSE_ALARM_COST = 30
 """Changing a clean picture is this many times as bad as leaving a noisy one. Lower odds earn advice."""
 FALSE_ADVICE_COST = 4
 """The same for naming a defect that is not there."""
