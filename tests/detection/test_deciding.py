@@ -115,9 +115,9 @@ def judged(frame_odds, block_odds, kind=EXACT):
 
 
 def test_doubt_changes_nothing_and_says_what_to_try():
-    doubtful, sure = judged(5.0, [99, 99], INEXACT), judged(500.0, [99, 99], INEXACT)
+    doubtful, sure = judged(5.0, [99] * 10, INEXACT), judged(500.0, [99] * 10, INEXACT)
     assert (doubtful.kinds.any(), doubtful.seen) == (False, ("inexact impulses",))
-    assert (sure.kinds.tolist(), sure.seen) == ([[INEXACT, INEXACT]], ())
+    assert (sure.kinds.tolist(), sure.seen) == ([[INEXACT] * 10], ())
     assert judged(0.5, [99, 99]).seen == ()
 
 
@@ -126,6 +126,20 @@ def test_if_the_detector_then_finds_nothing_that_is_not_kept_quiet(monkeypatch):
         "denoise_cli.detection.salt_pepper.detector.flag_salt_pepper", lambda image, *_: image < 0
     )
     assert "try --noise random" in restore(add_noise(face(), 0.1, seed=0)).advice
+
+
+def test_noise_in_one_part_needs_higher_odds():
+    whole, part = [99] * 10, [99] * 5 + [0.01] * 5
+    assert [judged(*case).kinds.any() for case in ((50.0, whole), (50.0, part), (200.0, part))] == [
+        True,
+        False,
+        True,
+    ]
+
+
+def test_an_icon_is_never_taken_to_hold_inexact_noise():
+    result = restore(add_noise(face(40), 0.1, kind="random", seed=0))
+    assert (result.noise, "--noise random" in result.advice) == (None, True)
 
 
 def test_a_doubtful_block_counts_only_beside_a_sure_one():

@@ -27,8 +27,13 @@ from denoise_cli.runtime.threads import ordered_map
 
 FALSE_ALARM_COST = 30
 """Changing a clean picture is this many times as bad as leaving a noisy one. Lower odds earn advice."""
+PARTIAL_RARITY, MOST_BLOCKS = 3, 0.9
+"""Noise in under this share of the blocks needs odds this many times higher. The fit sees it more often than
+users do, while a dithered or stippled panel is common."""
+ICON_BLOCKS = 9
+"""In so small a picture every pixel may be meant, and a few specks of any value prove nothing."""
 FALSE_ADVICE_COST = 4
-"""The same for naming a defect that is not there."""
+"""Naming a defect that is not there is this many times as bad as missing one."""
 MISSED_BLOCK_COST = 5
 """Within a noisy picture, a block that is passed over costs more than one that is examined in vain."""
 REGION_ODDS = 9
@@ -76,7 +81,11 @@ def _judged(logits: Logits) -> Assessment:
     ]
     odds, kinds = _log_odds(logits.frame), np.full(logits.blocks.shape[1:], CLEAN, np.uint8)
     if odds > math.log(FALSE_ALARM_COST):
-        kinds = _regions(logits.blocks)
+        found = _regions(logits.blocks)
+        is_partial = np.count_nonzero(found) < MOST_BLOCKS * found.size
+        is_icon = found.size <= ICON_BLOCKS and found.max() == INEXACT
+        if not is_icon and (not is_partial or odds > math.log(FALSE_ALARM_COST * PARTIAL_RARITY)):
+            kinds = found
     if odds > 0 and not kinds.any():
         seen.append(SUSPECTED[int(logits.frame[EXACT:].argmax()) + EXACT])
     return Assessment(kinds, sigmoid(logits.cover), tuple(seen))
