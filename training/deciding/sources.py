@@ -28,11 +28,11 @@ def _sources(folder: Path) -> dict[str, str]:
     """From an optional sources.csv, whose columns `name` and `repo` say which pictures belong together."""
     if not (table := folder / "sources.csv").exists():
         return {}
-    with table.open(encoding="utf-8-sig", newline="") as file:
+    with table.open(encoding="utf-8-sig", errors="replace", newline="") as file:
         rows = csv.DictReader(file)
         if not {"name", "repo"} <= set(rows.fieldnames or ()):
             raise SystemExit(f"{table}: it must be UTF-8, with commas, and have the columns name and repo")
-        return {row["name"]: row["repo"] for row in rows}
+        return {row["name"]: row["repo"] for row in rows if row["repo"]}
 
 
 def pictures_in(folder: Path, *, held_out: bool | None = None) -> list[Picture]:
