@@ -136,7 +136,7 @@ def one_sample_off(frame):
 @pytest.mark.parametrize("name", WRITTEN)
 def test_a_faulty_encoder_cannot_replace_the_input(cli, monkeypatch, name):
     path = Path(f"a{FORMATS[name].suffixes[0]}")
-    cli("add-noise", save("clean.png", face(48)), "-d", 0.1, "--seed", 0, "-o", path)
+    cli("add-noise", save("clean.png", face(96)), "-d", 0.1, "--seed", 0, "-o", path)
     before = path.read_bytes()
     lossless = FORMATS[name].holds.lossless
     faulty(monkeypatch, name, one_sample_off if lossless else lambda f: replace(f, colour=f.colour[1:]))
