@@ -9,11 +9,10 @@ from PIL import Image
 from denoise_cli.errors import Notice
 from denoise_cli.files import pillow
 from denoise_cli.files.codec import Decoded, Destination, Source
-from denoise_cli.files.frame import Frame
+from denoise_cli.files.frame import INCHES_PER_METRE, Frame
 from denoise_cli.files.palette import as_rgb, index_colours
 
 FILE_HEADER, V4_HEADER, V5_HEADER, BIT_FIELDS = 14, 108, 124, 3
-DOTS_PER_METRE = 39.3701
 CALIBRATED, LINKED, EMBEDDED, SRGB = bytes(4), b"KNIL", b"DEBM", b"BGRs"
 
 
@@ -67,7 +66,7 @@ def _with_alpha(frame: Frame) -> bytes:
     height, width, _ = frame.colour.shape
     rgba = as_rgb(frame.pixels.reshape(height * width, -1)).reshape(height, width, 4)
     data, start = np.ascontiguousarray(rgba[::-1, :, [2, 1, 0, 3]]).tobytes(), FILE_HEADER + V4_HEADER
-    dots = [round(dpi * DOTS_PER_METRE) for dpi in frame.metadata.dpi or (0, 0)]
+    dots = [round(dpi * INCHES_PER_METRE) for dpi in frame.metadata.dpi or (0, 0)]
     header = struct.pack(
         "<2sI4xIIiiHHIIii8x",
         b"BM",

@@ -9,6 +9,7 @@ import numpy as np
 from denoise_cli.runtime.arrays import Array, equal_to
 
 DEFAULT_MILLISECONDS = 100
+INCHES_PER_METRE = 39.3701
 
 
 @dataclass(frozen=True)

@@ -48,15 +48,18 @@ def format_of_name(path: PurePath) -> str | None:
     return SUFFIXES.get(split_name(path)[1].lower())
 
 
+def unzipped(head: bytes, length: int) -> bytes | None:
+    """The first bytes of what a gzip file holds, from its own first bytes. None if it is no such file."""
+    with suppress(zlib.error):
+        return zlib.decompressobj(31).decompress(head, length) if head.startswith(GZIP) else None
+    return None
+
+
 def format_of_content(head: bytes, path: PurePath) -> str | None:
     """The name decides only for formats that need not start with a signature."""
     rows = list(FORMATS.values())
-    if head.startswith(GZIP):
-        with suppress(zlib.error):
-            head, rows = (
-                zlib.decompressobj(31).decompress(head, 80),
-                [row for row in rows if row.may_be_zipped],
-            )
+    if (inside := unzipped(head, 80)) is not None:
+        head, rows = inside, [row for row in rows if row.may_be_zipped]
     signed = (row.name for row in rows if row.signature and re.match(row.signature, head, re.DOTALL))
     named = format_of_name(path)
     return next(signed, named if named and FORMATS[named].known_by_name else None)

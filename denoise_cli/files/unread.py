@@ -1,11 +1,10 @@
 """Formats that are known and not read. Each is refused by name, with a way to convert it."""
 
 import re
-import zlib
 from contextlib import suppress
 from pathlib import Path
 
-from denoise_cli.files.names import GZIP, HEAD_BYTES
+from denoise_cli.files.names import HEAD_BYTES, unzipped
 
 
 def _with_python(package: str, samples: str) -> str:
@@ -39,9 +38,8 @@ UNREAD = {
 
 def refusal(head: bytes) -> str | None:
     """For the first bytes of a file that no row of the format table has claimed."""
-    if head.startswith(GZIP):
-        with suppress(zlib.error):
-            head = zlib.decompressobj(31).decompress(head, HEAD_BYTES)
+    if (inside := unzipped(head, HEAD_BYTES)) is not None:
+        head = inside
     for name, (signature, command) in UNREAD.items():
         if re.match(signature, head, re.DOTALL):
             return f"it is {name}, which is not read; convert it first: {command}"

@@ -4,6 +4,7 @@ import struct
 from typing import NamedTuple
 
 from denoise_cli.files.boxes import Box, body_of, boxes
+from denoise_cli.files.frame import INCHES_PER_METRE
 
 SIGNATURE = Box(b"jP  ", b"\r\n\x87\n")
 FILE_TYPE = Box(b"ftyp", b"jp2 \0\0\0\0jp2 ")
@@ -13,7 +14,6 @@ CMYK, SRGB, GREY, SYCC = 12, 16, 17, 18
 ENUMERATED, RESTRICTED_ICC, ANY_ICC = 1, 2, 3
 OPACITY, PREMULTIPLIED = 1, 2
 SIGNED = 0x80
-INCHES_PER_METRE = 39.3701
 
 
 def enumerated(space: int) -> Box:
