@@ -22,7 +22,7 @@ def _exact(scene: Scene, settings: Detection, ends: Range, scale: Range, found: 
     flagged = salt_pepper.find_between(scene, settings, ends, scale, region.interior)
     # Each polarity apart: true zeros among counts are no reason to leave salt.
     salt = flagged.mask & (scene.image >= ends.high)
-    return flagged._replace(mask=region.trimmed(salt) | region.trimmed(flagged.mask & ~salt))
+    return flagged._replace(mask=region.trimmed(salt, flagged.mask & ~salt))
 
 
 def find(scene: Scene, settings: Detection) -> Findings:

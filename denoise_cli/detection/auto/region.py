@@ -49,16 +49,19 @@ class Region(NamedTuple):
         inner = full & padded[:-2, 1:-1] & padded[2:, 1:-1] & padded[1:-1, :-2] & padded[1:-1, 2:]
         return self._samples(inner if inner.sum() > FEWEST_INNER * full.sum() else full)
 
-    def trimmed(self, flagged: Array) -> Array:
-        """Of the samples that a detector flags in the whole image, those that belong to the region.
+    def trimmed(self, *masks: Array) -> Array:
+        """Of the samples that these masks flag in the whole image, those that belong to the region.
 
-        Where it flags nothing outside, whole blocks cost nothing and catch every impulse. Among type or
+        Where a mask flags nothing outside, whole blocks cost nothing and catch every impulse. Among type or
         glints they would do harm, and the edge is interpolated instead.
         """
-        counts = cell_sums(np.asarray(flagged.any(axis=2)), HISTOGRAM_BLOCK)
-        outside = local_mean(counts, ~self.blocks, OUTSIDE_SIGMA)
-        is_safe = self.blocks & (outside <= FALSE_POSITIVE_SHARE * counts[self.blocks].mean())
         cover = np.where(self.blocks, self.cover / self.cover[self.blocks].max(), 0).astype(np.float32)
         for axis, length in enumerate(self.shape[:2]):
             cover = _interpolated(cover, axis, length)
-        return np.asarray(flagged & ((cover > EDGE_COVER)[..., None] | self._samples(is_safe)))
+        within_edge, kept = (cover > EDGE_COVER)[..., None], np.zeros(self.shape, bool)
+        for flagged in masks:
+            counts = cell_sums(np.asarray(flagged.any(axis=2)), HISTOGRAM_BLOCK)
+            outside = local_mean(counts, ~self.blocks, OUTSIDE_SIGMA)
+            is_safe = self.blocks & (outside <= FALSE_POSITIVE_SHARE * counts[self.blocks].mean())
+            kept |= flagged & (within_edge | self._samples(is_safe))
+        return kept
