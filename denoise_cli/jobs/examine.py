@@ -77,11 +77,10 @@ class Examiner:
 
     def look_further(self, frame: Frame, found: Findings, threads: int) -> None:
         """Note what is left in a frame. Only the first is looked at again for that."""
-        scene, is_first = Scene(frame.colour, self.protected(frame), threads), not self._frames_advised_on
-        seen = (
-            pipeline.left_alone(scene, found, self._settings, lossy=self._lossy) if is_first else found.seen
-        )
-        self._first_seen = seen if is_first else self._first_seen
+        seen = found.seen
+        if not self._frames_advised_on:
+            scene = Scene(frame.colour, self.protected(frame), threads)
+            seen = self._first_seen = pipeline.left_alone(scene, found, self._settings, lossy=self._lossy)
         self._seen.update(seen)
         self._frames_advised_on += 1
 
