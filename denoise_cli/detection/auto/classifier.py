@@ -1,4 +1,4 @@
-"""A small classifier on the grid of blocks. training/classifier.py makes it.
+"""A small classifier on the grid of blocks. training/deciding/fit.py makes it.
 
 Each block's histograms become a short vector. In each of two rounds a block then hears from the blocks near
 it and from the whole frame, and the frame from all its blocks.
