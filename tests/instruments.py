@@ -72,3 +72,7 @@ def error_left(damaged, clean, restored):
 
 def far_from_damage(damaged, clean):
     return ~ndimage.maximum_filter(damaged != clean, 7)
+
+
+def grain(shape, level=100, sigma=2):
+    return np.random.default_rng(0).normal(level, sigma, shape)

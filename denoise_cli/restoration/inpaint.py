@@ -11,6 +11,7 @@ from denoise_cli.image.metrics import squared_error
 from denoise_cli.image.windows import Part, Window, cores
 from denoise_cli.restoration import atlas, models, tiles
 from denoise_cli.restoration.history import Trace
+from denoise_cli.restoration.holes import hole_limits
 from denoise_cli.restoration.minimise import minimise
 from denoise_cli.restoration.models.colour import ChannelGroup, channel_groups
 from denoise_cli.restoration.models.problem import ImageObjective, Problem
@@ -127,8 +128,10 @@ def _restore_tile(
     problem = Problem(grey, mask, group.covariance, density, task.settings, task.max_window, seamless, trust)
     clean = None if task.reference is None else _planes(task.reference, tile.seen, group).take(targets)
 
+    limits = hole_limits(grey, mask if trust is None else mask & (trust == 0)) if model.adapts else None
+
     def finished(planes: Array) -> Array:
-        grey = planes.take(answers)
+        grey = (limits.apply(planes) if limits else planes).take(answers)
         return task.scale.from_grey(np.float32(255) * (grey > 127.5) if two_tone else grey, block.dtype)
 
     def error(objective: ImageObjective, x: Array) -> float:
