@@ -9,7 +9,7 @@ import numpy as np
 from denoise_cli.detection.bands import flag_in_bands
 from denoise_cli.detection.scene import Scene, working_planes
 from denoise_cli.image.filters import local_mean, ranked
-from denoise_cli.image.levels import Range, typical_range
+from denoise_cli.image.levels import Range, infer_range, typical_range
 from denoise_cli.image.steps import single_count
 from denoise_cli.runtime.arrays import Array, enlarge
 
@@ -26,6 +26,13 @@ STEP_SIGMA = 0.6
 TWO_TONE_STEP = 200
 """A step of this many grey levels is the picture's own, as in a bilevel scan."""
 HALO = 24
+STEP_QUANTILE = 0.1
+"""Of the differences between unequal neighbours. The least is too small if counts were calibrated."""
+FEWEST_STEPS = 0.04
+"""If a smaller share of the neighbours differ, the differences may all be defects."""
+LARGEST_STEP = 0.4
+"""As a share of the range. A larger step is the picture's own, as in a bilevel scan."""
+SAMPLED = 1 << 16
 
 
 class Residuals(NamedTuple):
@@ -99,3 +106,31 @@ def flag_frame(scene: Scene, flag: Callable[[Array, list[Grain]], Array], halo: 
         lambda rows: flag(working_planes(rows, scale), grains).transpose(1, 2, 0),
         scene.jobs,
     )
+
+
+class Calibration(NamedTuple):
+    """What is measured once for a whole channel."""
+
+    scale: Range
+    """A working scale that wild values cannot squeeze. The rest is on that scale."""
+    step: float
+    """The quantisation step, or one count."""
+    least_sigma: float
+
+
+def calibrate(channel: Array) -> Calibration:
+    scale = Range(0, 255) if channel.dtype == np.uint8 else typical_range(channel)
+    pitch = max(round((channel.size / SAMPLED) ** 0.5), 1)
+    pairs = [
+        (scale.to_grey(rows[::pitch, :-1:pitch]), scale.to_grey(rows[::pitch, 1::pitch]))
+        for rows in (channel, channel.T)
+    ]
+    first, second = (np.concatenate([part.ravel() for part in parts]) for parts in zip(*pairs, strict=True))
+    unit = 255 / scale.span if channel.dtype.kind in "iu" else 1 if channel.dtype.kind == "b" else 1e-2
+    steps = np.abs(first - second)[first != second]
+    step = max(float(np.quantile(steps, STEP_QUANTILE)), unit) if steps.size else unit
+    is_noise = (
+        steps.size > FEWEST_STEPS * first.size
+        and step < LARGEST_STEP * 255 * infer_range(channel[::pitch, ::pitch]).span / scale.span
+    )
+    return Calibration(scale, step, STEP_SIGMA * (step if is_noise else unit))

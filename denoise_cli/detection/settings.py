@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 
 POLARITIES = ("salt", "pepper")
+SIGNS = {None: (1, -1), "salt": (1,), "pepper": (-1,)}
+"""The ways in which a defect may differ from the picture, for each value of `only`."""
 DEFAULT_WINDOW, LARGEST_WINDOW = 39, 255
 DEFAULT_THRESHOLD = 5.0
 LARGEST_SIZE = 99

@@ -49,7 +49,11 @@ DETECTORS = {
         ),
         Detector("cosmic", "cosmic rays", "cosmic.detector:find", ("threshold",)),
         Detector(
-            "lines", "dead, stuck or offset rows and columns", "lines:find", ("threshold",), stays_put=True
+            "lines",
+            "dead, stuck or offset rows and columns",
+            "lines.detector:find",
+            ("threshold",),
+            stays_put=True,
         ),
     )
 }

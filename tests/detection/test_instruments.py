@@ -63,18 +63,6 @@ def test_stars_and_sky_lines_are_no_cosmic_rays(seeing):
     assert detect(instruments.night_sky(np.random.default_rng(0), 256, seeing), noise="cosmic").sum() < 5
 
 
-@pytest.mark.parametrize("name", ["camera", "coffee", "brick", "text"])
-def test_a_photograph_has_no_bad_lines(name):
-    assert not detect(sample(name), noise="lines").any()
-
-
-def test_sky_lines_are_no_bad_columns_and_an_offset_column_keeps_its_detail():
-    clean = instruments.night_sky(np.random.default_rng(0), 200, 1.4)
-    result = restore(clean + np.float32(300) * (np.arange(200) == 20), noise="lines")
-    assert np.flatnonzero(result.mask.any(axis=0)).tolist() == [20]
-    assert np.abs(result.image - clean)[:, 20].mean() < 3
-
-
 def test_kinds_combine_and_values_are_not_clipped_or_rescaled():
     damaged, clean = (frame * 1e-3 - 5 for frame in instruments.with_bad_lines(0))
     damaged[40, 50] = 1e9

@@ -1,0 +1,71 @@
+"""Rows that hold one value, over all of their length or a part, or that are black but for JPEG's ripple."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from denoise_cli.detection.lines.profiles import SEGMENT, Band, beside, midmean, ridge_of, segments
+from denoise_cli.runtime.arrays import Array
+
+WIDEST_STUCK = 16
+"""Adjacent rows. A wider band is taken for picture."""
+LONGEST_GAP = 4
+"""A stuck row runs on past this many other values, as where a bad column crosses it."""
+MOST_ALIKE = 0.25
+"""The share of the bordering samples that may have the same value. With more, it is the picture's own."""
+STUCK_ABRUPTNESS = 3.0
+"""A band's height, in its shoulders. The clipped top of a bright line has less."""
+BLACK_SHARE = 0.2
+"""Rows with less than this share of their neighbours' level hold no signal."""
+
+
+def _seeds(plane: Array, least_height: float) -> set[tuple[int, int, float]]:
+    """The first row, the row after the last, and the value of each narrow band of constant segments."""
+    levels, errors = (
+        np.pad(values.T, ((0, 0), (0, 1)), constant_values=np.nan).ravel()
+        for values in midmean(segments(plane))
+    )
+    jumps = np.nan_to_num(abs(np.diff(levels, prepend=np.nan, append=np.nan)), nan=np.inf)
+    borders = np.flatnonzero(jumps)
+    starts, widths = borders[:-1], np.diff(borders)
+    is_constant = np.maximum.reduceat(errors, starts) == 0
+    stands_out = np.minimum(jumps[starts], jumps[starts + widths]) > least_height / 2
+    chosen = is_constant & stands_out & (widths <= min(WIDEST_STUCK, len(plane) - 1))
+    columns, tops = np.divmod(starts[chosen], len(plane) + 1)
+    values = np.sort(segments(plane)[tops, columns])[:, SEGMENT // 2]
+    return set(zip(tops.tolist(), (tops + widths[chosen]).tolist(), values.tolist(), strict=True))
+
+
+def _stretches(is_equal: Array) -> Iterator[slice]:
+    for places in np.split(
+        equal := np.flatnonzero(is_equal), np.flatnonzero(np.diff(equal) > LONGEST_GAP + 1) + 1
+    ):
+        if places.size >= min(2 * SEGMENT, is_equal.size):
+            yield slice(int(places[0]), int(places[-1]) + 1)
+
+
+def stuck_bands(plane: Array, least_height: float) -> Iterator[Band]:
+    for top, stop, value in sorted(_seeds(plane, least_height)):
+        rows = slice(top, stop)
+        for columns in _stretches((plane[rows] == value).all(axis=0)):
+            if (beside(plane, rows)[:, columns] == value).mean(axis=1).max() > MOST_ALIKE:
+                continue
+            height, shoulders = ridge_of(plane, Band(rows, columns))
+            # Only a bright band, or a part of a row, could be the clipped top of something real.
+            is_whole = columns.stop - columns.start >= plane.shape[1] - LONGEST_GAP
+            is_beyond_doubt = is_whole and (stop - top == 1 or height < 0)
+            if is_beyond_doubt or abs(height) > max(STUCK_ABRUPTNESS * shoulders, least_height):
+                yield Band(rows, columns)
+
+
+def black_bands(plane: Array) -> Iterator[Band]:
+    """Of 8-bit grey levels. One is added to black, or any dark row among dim ones would pass."""
+    levels = np.pad(midmean(plane)[0], 2)
+    for width in range(1, min(WIDEST_STUCK + 1, len(plane) - 1)):
+        profiles = sliding_window_view(levels, width + 4)
+        near, far = profiles[:, [1, -2]], profiles[:, [0, -1]]
+        is_black = profiles[:, 2:-2].max(axis=1) + 1 < BLACK_SHARE * near.min(axis=1)
+        is_abrupt = (STUCK_ABRUPTNESS * abs(far - near) < near).all(axis=1)
+        for top in np.flatnonzero(is_black & is_abrupt).tolist():
+            yield Band(slice(top, top + width), slice(0, plane.shape[1]))
