@@ -9,6 +9,7 @@ from denoise_cli.detection.settings import Detection
 from denoise_cli.detection.stand_ins import with_stand_ins
 from denoise_cli.detection.table import DETECTORS
 from denoise_cli.image.findings import Findings
+from denoise_cli.image.levels import cast_values
 from denoise_cli.image.planes import is_grey, sensor_planes
 from denoise_cli.runtime.arrays import Array
 from denoise_cli.runtime.lazy import load
@@ -47,6 +48,16 @@ def second_look(whole: Scene, settings: Detection) -> tuple[str, ...]:
     return _run(look, whole, settings).seen if len(looks) == 1 and (look := looks.pop()) else ()
 
 
+def _without(scene: Scene, found: Findings) -> Scene:
+    """Flagged samples that have a target take it, and the others are ignored."""
+    image, hidden = scene.image, found.mask
+    if found.anchor:
+        hidden = hidden & (found.anchor.trust == 0)
+        corrected, image = found.mask & ~hidden, image.copy()
+        image[corrected] = cast_values(found.anchor.target[corrected], image.dtype)
+    return scene._replace(image=image, ignored=hidden if scene.ignored is None else hidden | scene.ignored)
+
+
 def find_noise(whole: Scene, settings: Detection, missing: Array | None) -> Findings:
     """The `missing` samples are flagged, and every detector adds NaN and infinity. The ignored never are."""
     image, ignored, parts = whole.image, whole.ignored, list[Findings]()
@@ -54,14 +65,11 @@ def find_noise(whole: Scene, settings: Detection, missing: Array | None) -> Find
         missing = ~finite if missing is None else missing | ~finite
     if missing is not None and (missing := missing if ignored is None else missing & ~ignored).any():
         parts.append(Findings(missing, *MISSING))
-    # The table runs from the general to the particular. Each detector is spared what a later one has found.
-    for name in (name for name in reversed(DETECTORS) if name in settings.noises):
-        hidden = [found.mask for found in parts] + ([] if ignored is None else [ignored])
-        parts.append(
-            _run(
-                DETECTORS[name].function,
-                whole._replace(ignored=np.any(hidden, axis=0) if hidden else None),
-                settings,
-            )
-        )
+    # The table runs from the general to the particular.
+    scene = _without(whole, parts[0]) if parts else whole
+    for detector in (row for row in reversed(DETECTORS.values()) if row.name in settings.noises):
+        found = _run(detector.function, scene, settings)
+        if detector.goes_first and len(settings.noises) > 1 and found.mask.any():
+            scene = _without(scene, found)
+        parts.append(found)
     return merged(image, [((), found) for found in parts])

@@ -43,10 +43,13 @@ def merged(image: Array, parts: list[tuple[tuple[slice, ...], Findings]]) -> Fin
     mask = np.zeros(image.shape, bool)
     anchor = Anchor.of(image) if any(found.anchor for _, found in parts) else None
     for place, found in parts:
+        if anchor:
+            # Where two detectors flag a sample, it is trusted as little as either says.
+            trust, own = anchor.trust[place], found.anchor.trust if found.anchor else 0
+            np.copyto(trust, np.where(mask[place], np.minimum(trust, own), own), where=found.mask)
+            if found.anchor:
+                np.copyto(anchor.target[place], found.anchor.target, where=found.mask)
         mask[place] |= found.mask
-        if anchor and found.anchor:
-            for whole, part in zip(anchor, found.anchor, strict=True):
-                np.copyto(whole[place], part, where=found.mask)
     named = {found.noise: found.description for _, found in reversed(parts) if found.noise}
     seen = tuple(dict.fromkeys(name for _, found in parts for name in found.seen))
     return Findings(mask, ",".join(named) or None, " and ".join(named.values()), anchor, seen)

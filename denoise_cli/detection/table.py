@@ -16,6 +16,8 @@ class Detector(NamedTuple):
     """Options that choose this detector when none is named."""
     second_look: str = ""
     """In this package, if finding little calls for a look at what else is there."""
+    goes_first: bool = False
+    """Whether its defects would hide others. Any other detector then sees the image without them."""
     stays_put: bool = False
     """Whether it finds a sensor's own defects, and so serves `detect --common`."""
 
@@ -53,6 +55,7 @@ DETECTORS = {
             "dead, stuck or offset rows and columns",
             "lines.detector:find",
             ("threshold",),
+            goes_first=True,
             stays_put=True,
         ),
     )

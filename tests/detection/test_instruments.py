@@ -63,6 +63,26 @@ def test_stars_and_sky_lines_are_no_cosmic_rays(seeing):
     assert detect(instruments.night_sky(np.random.default_rng(0), 256, seeing), noise="cosmic").sum() < 5
 
 
+@pytest.mark.parametrize(
+    "names", ["outliers,lines", "cosmic,lines", "outliers,cosmic", "outliers,cosmic,lines", "auto,outliers"]
+)
+def test_joined_detectors_do_as_well_as_each_alone(names):
+    damaged, clean = instruments.with_tracks(0)
+    damaged[:, 20] += 300
+    damaged[5::31, 20::40] += 9000
+    left = [
+        error_left(damaged, clean, restore(damaged, noise=name).image) for name in (names, *names.split(","))
+    ]
+    assert left[0] <= min(left[1:]) + 0.002
+
+
+def test_a_hot_pixel_on_an_offset_column_goes_with_the_offset():
+    clean = instruments.grain((100, 100), 1000, 10)
+    damaged = clean + 300 * (np.arange(100) == 20)
+    damaged[40, 20] = 50_000
+    assert abs(restore(damaged, noise="outliers,lines").image - clean).max() < 50
+
+
 def test_kinds_combine_and_values_are_not_clipped_or_rescaled():
     damaged, clean = (frame * 1e-3 - 5 for frame in instruments.with_bad_lines(0))
     damaged[40, 50] = 1e9
