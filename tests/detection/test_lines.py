@@ -96,3 +96,10 @@ def test_a_black_band_in_a_jpeg_is_filled_in_every_channel(top, height):
     mask = detect(np.asarray(Image.open(file)), noise="lines")
     assert mask[top : top + height].all()
     assert mask.sum() <= 1.5 * mask[top : top + height].size
+
+
+def test_rows_whose_errors_cancel_raise_no_overflow():
+    damaged = np.full((100, 120), 100, np.uint8)
+    damaged[50:53, 36:60] = np.c_[[140, 20, 140]]
+    damaged[51, 60:96] = 103
+    assert not detect(damaged, noise="lines")[:50].any()

@@ -53,11 +53,12 @@ def whole_bands(plane: Array, least_sigma: float, threshold: float) -> Iterator[
     yield from (Band(rows, slice(0, plane.shape[1])) for rows in found if rows.stop - rows.start <= widest)
 
 
-def _stretch(plane: Array, rows: slice, seed: slice) -> Band | None:
+def _stretch(plane: Array, rows: slice, seed: slice, least_height: float) -> Band | None:
     """The stretch around some segments that is offset as they are, if it starts and stops abruptly."""
     excess = plane[rows].mean(axis=0) - profiles.beside(plane, rows).mean(axis=0)
-    with np.errstate(all="ignore"):
-        shares = np.nan_to_num(excess / np.median(excess[seed]))
+    if abs(height := np.median(excess[seed])) < least_height:
+        return None
+    shares = excess / height
     # The stretch with the greatest sum is the likeliest one.
     gains, middle = shares.clip(-0.5, 1.5) - 0.5, (seed.start + seed.stop) // 2
     start = middle - 1 - int(gains[middle - 1 :: -1].cumsum().argmax())
@@ -82,7 +83,9 @@ def dropouts(plane: Array, least_sigma: float, threshold: float) -> Iterator[Ban
             reached = 0
             for run in runs(pairs[top]):
                 seed = slice(run.start * SEGMENT, (run.stop + 1) * SEGMENT)
-                if seed.start >= reached and (band := _stretch(plane, slice(top, top + width), seed)):
+                if seed.start >= reached and (
+                    band := _stretch(plane, slice(top, top + width), seed, least_sigma)
+                ):
                     (own_height, own_shoulders), reached = profiles.ridge_of(plane, band), band.columns.stop
                     doubt = max(LONG_DROPOUT / (reached - band.columns.start), 1)
                     if abs(own_height) > max(doubt * abruptness * own_shoulders, threshold * least_sigma):
