@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from denoise_cli.detection.residuals import residuals, scale_and_grains
-from denoise_cli.detection.scene import Scene, working_planes
+from denoise_cli.detection.residuals import calibrate, residuals
+from denoise_cli.detection.scene import Scene
 from denoise_cli.detection.settings import Detection
 from denoise_cli.detection.stand_ins import with_stand_ins
 from denoise_cli.detection.table import DETECTORS
@@ -37,13 +37,12 @@ class Accumulator:
         """`flagged` is what the detectors found in this frame alone."""
         self.frames += 1
         self._votes += flagged
-        image = with_stand_ins(scene.image, scene.ignored)
+        hidden = ~np.isfinite(scene.image) | (scene.ignored is not None and scene.ignored)
+        image = with_stand_ins(scene.image, hidden if hidden.any() else None)
         for window in sensor_planes(image, self._settings.bayer):
-            scale, grains = scale_and_grains(image[window])
-            for channel, (plane, grain) in enumerate(
-                zip(working_planes(image[window], scale), grains, strict=True)
-            ):
-                _, median, residual, sigma = residuals(plane, grain)
+            for channel, plane in enumerate(image[window].transpose(2, 0, 1)):
+                scale, _, least_sigma = calibrate(plane)
+                _, median, residual, sigma = residuals(scale.to_grey(plane), least_sigma)
                 # A sample says most while a smooth part of the scene passes over it.
                 at, unit = (*window, channel), scale.span / 255
                 weight = 1 / (sigma.astype(np.float64) * unit) ** 2

@@ -49,7 +49,7 @@ DETECTORS = {
             ("threshold", "size"),
             stays_put=True,
         ),
-        Detector("cosmic", "cosmic rays", "cosmic.detector:find", ("threshold",)),
+        Detector("cosmic", "cosmic rays", "cosmic:find", ("threshold",)),
         Detector(
             "lines",
             "dead, stuck or offset rows and columns",

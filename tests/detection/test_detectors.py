@@ -129,8 +129,8 @@ def test_outliers_at_any_gain_and_offset(gain, offset, dtype):
 
 def test_threshold_is_in_standard_deviations():
     frame = np.random.default_rng(0).normal(0, 1, (99, 99))
-    frame[50, 50] = 10
-    assert [detect(frame, noise="outliers", threshold=k)[50, 50] for k in (8, 12)] == [True, False]
+    frame[50, 50] = 20
+    assert [detect(frame, noise="outliers", threshold=k)[50, 50] for k in (16, 24)] == [True, False]
 
 
 def test_outliers_spare_stars_and_lines():

@@ -1,43 +1,45 @@
-"""Samples far from their local median, measured in local standard deviations."""
+"""Hot and dead pixels and, if a size is given, spots of any shape up to that size."""
 
 import numpy as np
 
-from denoise_cli.detection.outliers import spots
-from denoise_cli.detection.outliers.sharp import without_structure
-from denoise_cli.detection.residuals import HALO, NARROW, Grain, flag_frame, residuals
-from denoise_cli.detection.scene import Scene, of_polarity
-from denoise_cli.detection.settings import DEFAULT_THRESHOLD, Detection
+from denoise_cli.detection.bands import bands
+from denoise_cli.detection.outliers.spots import add_skirts, isolated_spots
+from denoise_cli.detection.residuals import HALO, NARROW, calibrate, residuals
+from denoise_cli.detection.scene import Scene
+from denoise_cli.detection.settings import DEFAULT_THRESHOLD, SIGNS, Detection
+from denoise_cli.detection.sharp.classifier import HOT_PIXELS
+from denoise_cli.detection.sharp.search import sharp_defects
 from denoise_cli.image.findings import Findings
+from denoise_cli.image.windows import Part
 from denoise_cli.runtime.arrays import Array
+from denoise_cli.runtime.threads import ordered_map
 
-SIGNS = {None: (1, -1), "salt": (1,), "pepper": (-1,)}
 
+def _spots(scene: Scene, settings: Detection, size: int, threshold: float) -> Array:
+    image = scene.image
+    sharp = sharp_defects(scene, settings, HOT_PIXELS) if size >= NARROW else np.zeros(image.shape, bool)
+    calibrations, mask = [calibrate(plane) for plane in image.transpose(2, 0, 1)], np.empty(image.shape, bool)
 
-def _flag(planes: Array, grains: list[Grain], settings: Detection) -> Array:
-    threshold, size, signs = settings.threshold or DEFAULT_THRESHOLD, settings.size, SIGNS[settings.only]
-    channels = [residuals(plane, grain) for plane, grain in zip(planes, grains, strict=True)]
-    mask = np.zeros(planes.shape, bool)
-    widest = size or NARROW
-    if widest >= NARROW:
-        for found, flagged in zip(channels, mask, strict=True):
-            candidates = of_polarity(
-                np.abs(found.residual) > threshold * found.sigma, found.residual, settings.only
+    def in_band(band: Part) -> None:
+        channels = [
+            residuals(scale.to_grey(plane), least_sigma, size)
+            for plane, (scale, _, least_sigma) in zip(
+                image[band.seen].transpose(2, 0, 1), calibrations, strict=True
             )
-            flagged |= without_structure(found, candidates, threshold)
-            if len(channels) == 3 and 1 in signs:
-                flagged.ravel()[spots.photosites(channels, found, candidates)] = True
-    if widest > NARROW:
-        channels = [residuals(plane, grain, widest) for plane, grain in zip(planes, grains, strict=True)]
-    if size:
-        for found, flagged in zip(channels, mask, strict=True):
-            for sign in signs:
-                flagged.ravel()[spots.isolated_spots(found, threshold, size, sign)] = True
-    spots.add_skirts(mask, channels)
+        ]
+        cores = sharp[band.seen].transpose(2, 0, 1).copy()
+        for found, core in zip(channels, cores, strict=True):
+            for sign in SIGNS[settings.only]:
+                core.ravel()[isolated_spots(found, threshold, size, sign)] = True
+        add_skirts(cores, channels)
+        mask[band.core] = cores.transpose(1, 2, 0)[band.inner]
+
+    list(ordered_map(in_band, bands(image.shape[0], image.shape[1], HALO + 4 * size), scene.jobs))
     return mask
 
 
 def find(scene: Scene, settings: Detection) -> Findings:
-    mask = flag_frame(
-        scene, lambda planes, grains: _flag(planes, grains, settings), HALO + 4 * (settings.size or 0)
-    )
-    return Findings(mask, "outliers", "spots" if settings.size else "hot or dead pixels")
+    if not settings.size:
+        return Findings(sharp_defects(scene, settings, HOT_PIXELS), "outliers", "hot or dead pixels")
+    threshold = settings.threshold or DEFAULT_THRESHOLD
+    return Findings(_spots(scene, settings, settings.size, threshold), "outliers", "spots")

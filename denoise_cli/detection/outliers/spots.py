@@ -4,7 +4,7 @@ skirts."""
 import numpy as np
 
 from denoise_cli.detection.residuals import Residuals
-from denoise_cli.image.components import CORNERS, SIDES, fringe, greatest, label, moved, square_ring, widths
+from denoise_cli.image.components import CORNERS, SIDES, fringe, greatest, label, moved, widths
 from denoise_cli.runtime.arrays import Array
 
 WAIST = 0.5
@@ -43,27 +43,6 @@ def isolated_spots(found: Residuals, threshold: float, widest: int, sign: int) -
     waist = sign * residual.take(places) > WAIST * height[labels]
     clear &= widths(places[waist], labels[waist], count, plane.shape) <= widest
     return np.asarray(places[clear[labels]])
-
-
-def photosites(channels: list[Residuals], own: Residuals, candidates: Array) -> Array:
-    """The places of hot photosites that demosaicing has spread over 3x3, among one channel's candidates."""
-    plane, shape = own.plane, own.plane.shape
-    centres = np.flatnonzero(candidates)
-    block, _ = moved(centres, SIDES + CORNERS, shape)
-    is_peak = (plane.take(centres)[:, None] >= plane.take(block)).all(axis=1) & candidates.take(block).any(
-        axis=1
-    )
-    centres, block = centres[is_peak], block[is_peak]
-    outer = plane.take(moved(centres, square_ring(2), shape)[0])
-    floor = np.median(plane.take(moved(centres, square_ring(3), shape)[0]), axis=1)
-    peak = plane.take(centres) - floor
-    # Another hot photosite may lie on one side. A line would also reach further out.
-    beyond = plane.take(moved(centres, square_ring(5), shape)[0])
-    alone = np.minimum(outer.max(axis=1), beyond.max(axis=1)) - floor < CLEARANCE * peak
-    confined = alone & (np.sort(outer)[:, outer.shape[1] * 2 // 3] - floor < CONFINED * peak)
-    tinted = np.min([other.residual.take(centres) for other in channels], axis=0) < TINTED * peak
-    chosen = confined & tinted
-    return np.concatenate([centres[chosen], block[chosen].ravel()])
 
 
 def add_skirts(mask: Array, channels: list[Residuals]) -> None:

@@ -1,1 +1,0 @@
-"""Cosmic rays. `detector.py` is the way in."""
