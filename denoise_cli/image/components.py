@@ -29,7 +29,12 @@ def label(places: Array, shape: tuple[int, ...]) -> Array:
     beside, inside = moved(places, ((0, 1), (1, -1), (1, 0), (1, 1)), shape)
     found = np.searchsorted(places, beside).clip(max=max(places.size - 1, 0))
     first, way = np.nonzero(inside & (places[found] == beside))
-    second, root = found[first, way], np.arange(places.size)
+    return connect(first, found[first, way], places.size)
+
+
+def connect(first: Array, second: Array, count: int) -> Array:
+    """A number from 0 for each of `count` nodes, the same for all that these pairs join."""
+    root = np.arange(count)
     while (apart := root[first] != root[second]).any():
         first, second = first[apart], second[apart]
         np.minimum.at(root, np.maximum(root[first], root[second]), np.minimum(root[first], root[second]))
@@ -45,10 +50,30 @@ def greatest(values: Array, labels: Array, count: int) -> Array:
     return found
 
 
-def widths(places: Array, labels: Array, count: int, shape: tuple[int, ...]) -> Array:
-    """The longer side of each group's bounding box."""
-    spans = (greatest(at, labels, count) + greatest(-at, labels, count) for at in np.divmod(places, shape[1]))
-    return np.asarray(np.maximum(*spans) + 1)
+def boxes(places: Array, labels: Array, count: int, shape: tuple[int, ...]) -> Array:
+    """(2, 2, count): each group's first and last row, then its first and last column."""
+    return np.array(
+        [(-greatest(-at, labels, count), greatest(at, labels, count)) for at in np.divmod(places, shape[1])]
+    )
+
+
+def transposed(places: Array, shape: tuple[int, ...]) -> tuple[Array, Array]:
+    """The places in the transposed plane, ascending, and the order that makes them so."""
+    rows, columns = np.divmod(places, shape[1])
+    order = np.argsort(columns, kind="stable")
+    return (columns * shape[0] + rows)[order], order
+
+
+def _run_lengths(places: Array, width: int) -> Array:
+    run = np.cumsum((np.diff(places, prepend=-2) > 1) | (places % width == 0))
+    return np.asarray(np.bincount(run)[run])
+
+
+def thicknesses(places: Array, shape: tuple[int, ...]) -> Array:
+    """The shorter of the two runs through each place, along its row and along its column."""
+    lengths, (turned, order) = _run_lengths(places, shape[1]), transposed(places, shape)
+    lengths[order] = np.minimum(lengths[order], _run_lengths(turned, shape[0]))
+    return lengths
 
 
 def fringe(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from denoise_cli.detection.bands import bands
-from denoise_cli.detection.outliers.spots import add_skirts, isolated_spots
+from denoise_cli.detection.outliers.spots import isolated_spots, with_skirts
 from denoise_cli.detection.residuals import HALO, NARROW, calibrate, residuals
 from denoise_cli.detection.scene import Scene
 from denoise_cli.detection.settings import DEFAULT_THRESHOLD, SIGNS, Detection
@@ -31,8 +31,7 @@ def _spots(scene: Scene, settings: Detection, size: int, threshold: float) -> Ar
         for found, core in zip(channels, cores, strict=True):
             for sign in SIGNS[settings.only]:
                 core.ravel()[isolated_spots(found, threshold, size, sign)] = True
-        add_skirts(cores, channels)
-        mask[band.core] = cores.transpose(1, 2, 0)[band.inner]
+        mask[band.core] = with_skirts(cores, channels).transpose(1, 2, 0)[band.inner]
 
     list(ordered_map(in_band, bands(image.shape[0], image.shape[1], HALO + 4 * size), scene.jobs))
     return mask

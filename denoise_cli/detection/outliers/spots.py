@@ -1,10 +1,9 @@
-"""Defects with a shape: spots up to a given width, the footprint of a demosaiced photosite, and soft
-skirts."""
+"""Spots up to a given width, alone or touching, with their soft skirts."""
 
 import numpy as np
 
 from denoise_cli.detection.residuals import Residuals
-from denoise_cli.image.components import CORNERS, SIDES, fringe, greatest, label, moved, widths
+from denoise_cli.image.components import AROUND, SIDES, boxes, fringe, greatest, label, moved, thicknesses
 from denoise_cli.runtime.arrays import Array
 
 WAIST = 0.5
@@ -13,17 +12,32 @@ PEAK = 1.2
 """Its peak must pass the threshold this many times: a wide median follows the picture less closely."""
 CLEARANCE = 0.3
 """Its peak must clear all that borders it by this share. Less takes corners and pieces of lines."""
-CONFINED, TINTED = 0.12, 0.5
-"""A photosite's footprint has under the first share of its peak left two pixels out, and a channel with under
-the second share of another."""
-SKIRT_DEVIATIONS, LEAST_SKIRT, SKIRT_RINGS = 2.5, 0.3, 3
-"""A ring joins a defect if its mean is this many standard errors, and this many deviations, towards it."""
+LONGEST_CLUMP = 4.0
+"""Spots that touch make a clump up to this many times as long as it is thick. A longer thing is a line."""
+FULLEST_CLUMP = 0.85
+"""A clump fills at most this share of its bounding box. A dash fills it all."""
+SKIRT_ERRORS = 2.5
+"""A ring joins a spot if its mean leans that way by this many standard errors."""
+LEAST_SKIRT = 0.3
+"""It must also lean by this many standard deviations, or a large spot would take in any slope."""
 AGREEING = 0.55
 """The share of a ring that must lean that way. One large deviation is another defect, or the picture."""
 SKIRTED = 7
-"""The skirt of a defect that is fewer standard deviations high is lost in the noise."""
-RINGING = 3.0
-"""In colour, a ring with this many times the noise's variance joins too: compression has disturbed it."""
+"""The skirt of a spot that is fewer standard deviations high is lost in the noise."""
+SKIRT_RINGS = 3
+
+
+def _are_narrow(places: Array, labels: Array, count: int, shape: tuple[int, ...], widest: int) -> Array:
+    sides = np.diff(boxes(places, labels, count, shape), axis=1)[:, 0] + 1
+    areas, length = np.bincount(labels, minlength=count), sides.max(axis=0)
+    thickness = np.bincount(labels, thicknesses(places, shape), count) / areas
+    is_clump = (
+        (thickness <= widest)
+        & (length <= LONGEST_CLUMP * thickness)
+        & (areas <= FULLEST_CLUMP * sides.prod(axis=0))
+    )
+    # One round thing that is too wide is no clump.
+    return np.asarray((length <= widest) | (is_clump & (length > 1.5 * thickness)))
 
 
 def isolated_spots(found: Residuals, threshold: float, widest: int, sign: int) -> Array:
@@ -36,42 +50,47 @@ def isolated_spots(found: Residuals, threshold: float, widest: int, sign: int) -
 
     taken = np.zeros(plane.shape, bool)
     taken.ravel()[places] = True
-    beside, inside = moved(places, SIDES + CORNERS, plane.shape)
+    beside, inside = moved(places, AROUND, plane.shape)
     bordering = np.where(inside & ~taken.take(beside), sign * plane.take(beside), -np.inf).max(axis=1)
     clear = top - greatest(bordering, labels, count) > CLEARANCE * height
     clear &= height > PEAK * threshold * greatest(sigma.take(places), labels, count)
     waist = sign * residual.take(places) > WAIST * height[labels]
-    clear &= widths(places[waist], labels[waist], count, plane.shape) <= widest
+    clear &= _are_narrow(places[waist], labels[waist], count, plane.shape, widest)
     return np.asarray(places[clear[labels]])
 
 
-def add_skirts(mask: Array, channels: list[Residuals]) -> None:
-    """Widen each defect, ring by ring, for as long as the ring as a whole is disturbed. `mask` has all
-    channels."""
-    taken = np.asarray(mask.any(axis=0))
+def _leans(deviations: Array, labels: Array, count: int) -> Array:
+    """Whether each group's deviations are positive, as a whole."""
+    sizes = np.maximum(np.bincount(labels, minlength=count), 1)
+    agree = np.bincount(labels, deviations > 0, count) > AGREEING * sizes
+    least = np.maximum(SKIRT_ERRORS / np.sqrt(sizes), LEAST_SKIRT)
+    return np.asarray(agree & (np.bincount(labels, deviations, count) / sizes > least))
+
+
+def with_skirts(cores: Array, channels: list[Residuals]) -> Array:
+    """Widen each spot, ring by ring, while the ring as a whole leans its way. `cores` has every channel.
+
+    A spot has one outline in all the channels that show it, or its repair would be tinted.
+    """
+    taken, mask = np.asarray(cores.any(axis=0)), np.zeros_like(cores)
     places = np.flatnonzero(taken)
     labels = label(places, taken.shape)
     count = int(labels.max(initial=-1)) + 1
-    signs = [np.sign(np.bincount(labels, found.residual.take(places), count)) for found in channels]
-    is_blob = (np.bincount(labels, minlength=count) > 1) & (len(channels) == 3)
-    peaks = np.max(
-        [np.abs(found.residual.take(places)) / found.sigma.take(places) for found in channels], axis=0
-    )
-    has_skirt = (greatest(peaks, labels, count) > SKIRTED)[labels]
-    places, labels = places[has_skirt], labels[has_skirt]
+
+    def deviations(at: Array) -> Array:
+        return np.array([found.residual.take(at) / found.sigma.take(at) for found in channels])
+
+    ways, heights = np.zeros((len(channels), count)), deviations(places)
+    for way, own, core in zip(ways, heights, cores, strict=True):
+        way[:] = np.where(np.bincount(labels, own, count) < 0, -1, 1)
+        way *= _leans(own * way[labels], labels, count) | (np.bincount(labels, core.take(places), count) > 0)
+    has_skirt = greatest(abs(heights).max(axis=0), labels, count) > SKIRTED
     for ring in range(SKIRT_RINGS + 1):
-        sizes, goes_on = np.maximum(np.bincount(labels, minlength=count), 1), np.full(count, not ring)
-        for found, sign, flagged in zip(channels, signs, mask, strict=True):
-            deviations = found.residual.take(places) / found.sigma.take(places)
-            lean, energy = (
-                np.bincount(labels, values, count) / sizes for values in (deviations, deviations**2)
-            )
-            agreeing = np.bincount(labels, deviations * sign[labels] > 0, count) > AGREEING * sizes
-            disturbed = agreeing & (sign * lean > np.maximum(SKIRT_DEVIATIONS / np.sqrt(sizes), LEAST_SKIRT))
-            disturbed = disturbed & bool(ring) | is_blob & (energy > RINGING + SKIRT_DEVIATIONS / sizes) & (
-                ring < 3
-            )
-            flagged.ravel()[places[disturbed[labels]]] = True
-            goes_on |= disturbed
-        places, labels = fringe(places[goes_on[labels]], labels[goes_on[labels]], taken, SIDES)
-        taken.ravel()[places] = True
+        if ring:
+            places, labels = fringe(places[has_skirt[labels]], labels[has_skirt[labels]], taken, SIDES)
+            taken.ravel()[places] = True
+            leaning = (deviations(places) * ways[:, labels]).sum(axis=0) / abs(ways).sum(axis=0)[labels]
+            joins = _leans(leaning, labels, count)[labels]
+            places, labels = places[joins], labels[joins]
+        mask.reshape(len(mask), -1)[:, places] = ways[:, labels] != 0
+    return mask
