@@ -1,15 +1,60 @@
 """`outliers --size` takes dust and specks, and spares type."""
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from instruments import grain
+from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
 from denoise_cli import detect, restore
 from denoise_cli.image.components import thicknesses
 
 SPOTS = np.s_[12::24, 12::24]
+LINES = [
+    "Mix 3 jars; sift it, stir it.",
+    "Is it in? It is: join in!",
+    "Index . . . . . . . . . . 7",
+    "     4            9",
+]
+
+
+def page(height, spacing=2.4):
+    """The page, and the rows that lie midway between its lines."""
+    pitch = int(spacing * height)
+    sheet = Image.new("L", (15 * height, 9 * pitch), 255)
+    for number, line in enumerate(2 * LINES):
+        ImageDraw.Draw(sheet).text((6, 4 + number * pitch), line, 0, ImageFont.load_default(height))
+    return np.array(sheet), 4 + pitch * np.arange(8) + (pitch + int(1.2 * height)) // 2
+
+
+@pytest.mark.parametrize("size", [3, 5, 9, 25])
+@pytest.mark.parametrize("height", [12, 18, 30])
+def test_type_keeps_its_dots_and_the_specks_between_the_lines_go(height, size):
+    clean, between = page(height)
+    damaged = clean.copy()
+    for number, row in enumerate(between):
+        for column in range(9 + 3 * number, clean.shape[1] - 5, 31):
+            damaged[row : row + 1 + column % 2, column : column + 1 + column % 2] = 0
+    restored = restore(damaged, noise="outliers", size=size).image
+    assert (restored[clean < 128] > 128).mean() < 0.002
+    assert (restored[damaged != clean] > 200).mean() > 0.95
+
+
+@pytest.mark.parametrize("turn", [np.transpose, np.invert])
+def test_type_is_spared_on_its_side_and_in_white(turn):
+    clean = turn(page(14)[0])
+    assert (abs(restore(clean, noise="outliers", size=9).image - clean.astype(int)) > 100).sum() < 5
+
+
+def test_a_halftone_screen_is_no_dust():
+    screen = np.full((120, 120), 255, np.uint8)
+    screen[20:100:7, 20:100:7] = 0
+    screen = ndimage.minimum_filter(screen, 2)
+    damaged = screen.copy()
+    damaged[108:110, 50:52] = 0
+    np.testing.assert_array_equal(restore(damaged, noise="outliers", size=5).image, screen)
 
 
 def test_dust_that_touches_goes_and_a_dash_as_long_stays():

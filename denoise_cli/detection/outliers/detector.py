@@ -3,16 +3,21 @@
 import numpy as np
 
 from denoise_cli.detection.bands import bands
+from denoise_cli.detection.outliers.lettering import lettering
 from denoise_cli.detection.outliers.spots import isolated_spots, with_skirts
 from denoise_cli.detection.residuals import HALO, NARROW, calibrate, residuals
 from denoise_cli.detection.scene import Scene
 from denoise_cli.detection.settings import DEFAULT_THRESHOLD, SIGNS, Detection
 from denoise_cli.detection.sharp.classifier import HOT_PIXELS
 from denoise_cli.detection.sharp.search import sharp_defects
+from denoise_cli.image.components import label
 from denoise_cli.image.findings import Findings
 from denoise_cli.image.windows import Part
 from denoise_cli.runtime.arrays import Array
 from denoise_cli.runtime.threads import ordered_map
+
+ON_TYPE = 0.3
+"""A spot with this share of its pixels on type is a part of it."""
 
 
 def _spots(scene: Scene, settings: Detection, size: int, threshold: float) -> Array:
@@ -37,8 +42,17 @@ def _spots(scene: Scene, settings: Detection, size: int, threshold: float) -> Ar
     return mask
 
 
+def _release_type(mask: Array, is_type: Array) -> None:
+    places = np.flatnonzero(mask.any(axis=2))
+    labels, on_type = label(places, is_type.shape), is_type.take(places)
+    is_part = np.bincount(labels, on_type) > ON_TYPE * np.bincount(labels)
+    mask.reshape(-1, mask.shape[2])[places[on_type | is_part[labels]]] = False
+
+
 def find(scene: Scene, settings: Detection) -> Findings:
     if not settings.size:
         return Findings(sharp_defects(scene, settings, HOT_PIXELS), "outliers", "hot or dead pixels")
     threshold = settings.threshold or DEFAULT_THRESHOLD
-    return Findings(_spots(scene, settings, settings.size, threshold), "outliers", "spots")
+    if (mask := _spots(scene, settings, settings.size, threshold)).any():
+        _release_type(mask, lettering(scene.image, threshold))
+    return Findings(mask, "outliers", "spots")

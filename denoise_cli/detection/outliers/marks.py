@@ -1,0 +1,79 @@
+"""The patches of ink in a picture, taken for a page, and which of them stand side by side."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from denoise_cli.detection.residuals import calibrate, residuals
+from denoise_cli.image.components import boxes, greatest, label, thicknesses, transposed
+from denoise_cli.runtime.arrays import Array, enlarge, middle
+
+PAPER_CELL = 48
+"""The paper's level is the median over a square of this side."""
+GRAIN_WIDTH = 5
+"""The noise is measured at this scale, so that the clumps in film grain do not pass for ink."""
+INK_SHARE = 0.3
+"""A sample is ink if it is this far from the paper, as a share of the darker ink's distance."""
+SOLID_INK = 1.6
+"""A solid mark reaches this many times that distance. A clump of grain barely passes it."""
+
+
+class Pairs(NamedTuple):
+    """Marks with only paper between them, along some row or column."""
+
+    first: Array
+    second: Array
+    gaps: Array
+
+
+class Marks(NamedTuple):
+    places: Array
+    labels: Array
+    """For each place. The rest have an entry for each mark."""
+    boxes: Array
+    sizes: Array
+    """The root of the area."""
+    thickness: Array
+    is_solid: Array
+
+    def pairs(self, shape: tuple[int, ...], axis: int) -> Pairs:
+        """Those that follow each other along that axis."""
+        places, labels = self.places, self.labels
+        if axis == 0:
+            places, order = transposed(places, shape)
+            labels = labels[order]
+        at = np.flatnonzero((np.diff(labels) != 0) & (np.diff(places // shape[axis]) == 0))
+        return Pairs(labels[at], labels[at + 1], places[at + 1] - places[at] - 1)
+
+
+def _above_the_paper(plane: Array) -> Array:
+    side, sparse = PAPER_CELL // 3, plane[::3, ::3]
+    sparse = np.pad(sparse, [(0, -length % side) for length in sparse.shape], "reflect")
+    paper = np.median(sparse.reshape(-1, side, sparse.shape[1] // side, side), axis=(1, 3))
+    return np.asarray(plane - enlarge(paper, PAPER_CELL, *plane.shape))
+
+
+def marks_in(image: Array, threshold: float) -> Iterator[Marks]:
+    """The light ones and the dark ones, if there are any."""
+    grey = image[..., 0] if image.shape[2] == 1 else image.mean(axis=2, dtype=np.float32)
+    scale, _, least_sigma = calibrate(grey)
+    plane = scale.to_grey(grey)
+    # The quietest parts are bare paper.
+    faintest = threshold * np.quantile(residuals(middle(plane, 512), least_sigma, GRAIN_WIDTH).sigma, 0.1)
+    heights = _above_the_paper(plane)
+    plain = {1: heights[heights > faintest], -1: -heights[heights < -faintest]}
+    contrasts = {sign: np.quantile(values, 0.75) for sign, values in plain.items() if values.size}
+    for sign, contrast in contrasts.items():
+        # Between dense type, bare paper stands a little above its own median.
+        if contrast > INK_SHARE * max(contrasts.values()):
+            places = np.flatnonzero(sign * heights > (least := max(INK_SHARE * contrast, faintest)))
+            areas = np.bincount(labels := label(places, plane.shape))
+            yield Marks(
+                places,
+                labels,
+                boxes(places, labels, areas.size, plane.shape),
+                np.sqrt(areas),
+                np.bincount(labels, thicknesses(places, plane.shape)) / areas,
+                greatest(sign * heights.take(places), labels, areas.size) > SOLID_INK * least,
+            )
