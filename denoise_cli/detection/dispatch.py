@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from denoise_cli.detection.mosaic import release_stars
 from denoise_cli.detection.scene import Scene, merged
 from denoise_cli.detection.settings import Detection
 from denoise_cli.detection.stand_ins import with_stand_ins
@@ -58,6 +59,14 @@ def _without(scene: Scene, found: Findings) -> Scene:
     return scene._replace(image=image, ignored=hidden if scene.ignored is None else hidden | scene.ignored)
 
 
+def _mindful_of_signal(scene: Scene, found: Findings, settings: Detection) -> Findings:
+    if settings.bayer and not settings.size:
+        release_stars(with_stand_ins(scene.image, scene.ignored)[..., 0], found.mask[..., 0])
+    if not found.mask.any():
+        return Findings(found.mask)
+    return found
+
+
 def find_noise(whole: Scene, settings: Detection, missing: Array | None) -> Findings:
     """The `missing` samples are flagged, and every detector adds NaN and infinity. The ignored never are."""
     image, ignored, parts = whole.image, whole.ignored, list[Findings]()
@@ -69,6 +78,8 @@ def find_noise(whole: Scene, settings: Detection, missing: Array | None) -> Find
     scene = _without(whole, parts[0]) if parts else whole
     for detector in (row for row in reversed(DETECTORS.values()) if row.name in settings.noises):
         found = _run(detector.function, scene, settings)
+        if detector.takes_stars and found.mask.any():
+            found = _mindful_of_signal(scene, found, settings)
         if detector.goes_first and len(settings.noises) > 1 and found.mask.any():
             scene = _without(scene, found)
         parts.append(found)

@@ -16,6 +16,8 @@ class Detector(NamedTuple):
     """Options that choose this detector when none is named."""
     second_look: str = ""
     """In this package, if finding little calls for a look at what else is there."""
+    takes_stars: bool = False
+    """Whether it looks for sharp peaks, and so may take real signal for defects."""
     goes_first: bool = False
     """Whether its defects would hide others. Any other detector then sees the image without them."""
     stays_put: bool = False
@@ -47,9 +49,10 @@ DETECTORS = {
             "hot and dead pixels, gamma spots and dust",
             "outliers.detector:find",
             ("threshold", "size"),
+            takes_stars=True,
             stays_put=True,
         ),
-        Detector("cosmic", "cosmic rays", "cosmic:find", ("threshold",)),
+        Detector("cosmic", "cosmic rays", "cosmic:find", ("threshold",), takes_stars=True),
         Detector(
             "lines",
             "dead, stuck or offset rows and columns",

@@ -68,6 +68,20 @@ def test_narrow_signal_stays_and_the_spikes_on_it_go(scene, noise):
 
 
 @BOTH
+@pytest.mark.parametrize("width", [0.9, 1.3])
+def test_the_other_colours_of_a_mosaic_vouch_for_a_star(noise, width):
+    light, hot = np.zeros((2, 120, 120))
+    light[[30, 81, 50], [40, 71, 91]] = 60_000
+    hot[7::22, 9::17] = 4000
+    gains = np.tile([[0.5, 1], [1, 0.7]], (60, 60))
+    clean = np.random.default_rng(0).poisson((400 + ndimage.gaussian_filter(light, width)) * gains)
+    stars = ndimage.maximum_filter(light > 0, 7)
+    mask = detect(np.uint16(clean + hot * ~stars), noise=noise, bayer=True)
+    assert not mask[stars].any()
+    assert mask[(hot > 0) & ~stars].all()
+
+
+@BOTH
 @settings(max_examples=8)
 @given(seed=st.integers(0, 999), turns=st.integers(0, 3), seeing=st.floats(0.7, 2))
 def test_transposing_or_flipping_a_frame_does_the_same_to_its_mask(noise, seed, turns, seeing):
