@@ -11,6 +11,10 @@ ADVICE = {
     "tracks": "it has tracks like those of cosmic rays; try --noise cosmic",
     "lines": "it has dead or offset rows or columns; try --noise lines",
     "holes": "it has patches of zeros; if zero means no reading, try --missing 0",
+    "much signal": (
+        "the flagged samples hold a large share of its signal, and some may be real; "
+        "check with --preview, and try a higher --threshold or a smaller --size"
+    ),
 }
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from denoise_cli.detection.mosaic import release_stars
 from denoise_cli.detection.scene import Scene, merged
 from denoise_cli.detection.settings import Detection
+from denoise_cli.detection.signal_share import MUCH_SIGNAL, signal_share
 from denoise_cli.detection.stand_ins import with_stand_ins
 from denoise_cli.detection.table import DETECTORS
 from denoise_cli.image.findings import Findings
@@ -64,7 +65,7 @@ def _mindful_of_signal(scene: Scene, found: Findings, settings: Detection) -> Fi
         release_stars(with_stand_ins(scene.image, scene.ignored)[..., 0], found.mask[..., 0])
     if not found.mask.any():
         return Findings(found.mask)
-    return found
+    return found._replace(seen=("much signal",)) if signal_share(scene, found.mask) > MUCH_SIGNAL else found
 
 
 def find_noise(whole: Scene, settings: Detection, missing: Array | None) -> Findings:

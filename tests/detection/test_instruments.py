@@ -7,7 +7,7 @@ import tifffile
 from hypothesis import given
 from hypothesis import strategies as st
 from instruments import error_left, far_from_damage
-from pictures import face, load, sample, save
+from pictures import face, load, sample, save, sensor_frame
 from scipy import ndimage
 
 from denoise_cli import add_noise, detect, restore
@@ -81,6 +81,15 @@ def test_a_hot_pixel_on_an_offset_column_goes_with_the_offset():
     damaged = clean + 300 * (np.arange(100) == 20)
     damaged[40, 20] = 50_000
     assert abs(restore(damaged, noise="outliers,lines").image - clean).max() < 50
+
+
+def test_a_repair_that_takes_much_of_the_signal_says_so(cli):
+    sky = instruments.night_sky(np.random.default_rng(0), 200, 1.2)[:, :40]
+    np.save("sky.npy", sky)
+    [record] = cli("restore", "sky.npy", "--noise", "outliers", "--size", "9", "--json").records
+    assert "large share of its signal" in record["warnings"][0]
+    assert "large share of its signal" in restore(sky, noise="outliers", size=9).advice
+    assert restore(sensor_frame()[0], noise="outliers").advice is None
 
 
 def test_kinds_combine_and_values_are_not_clipped_or_rescaled():

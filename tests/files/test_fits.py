@@ -164,7 +164,7 @@ def test_one_map_for_several_chips_is_a_warning(cli):
 def test_a_declared_mosaic_asks_for_bayer(cli):
     fits.writeto("in.fits", frame("u2"), fits.Header({"BAYERPAT": "GRBG"}))
     assert "pass --bayer" in cli("restore", "in.fits", "--noise", "outliers").err
-    assert "warning" not in cli("restore", "in.fits", "--noise", "outliers", "--bayer").err
+    assert "pass --bayer" not in cli("restore", "in.fits", "--noise", "outliers", "--bayer").err
 
 
 def test_a_thumbnail_hides_its_fits_only_if_their_outputs_would_clash(cli):
