@@ -6,11 +6,11 @@ IMAGES ?= sample_images
 CHECKPOINTS ?= checkpoints$(if $(STEPS),/trial-$(STEPS))
 # The benchmarks and the figures simulate damage as the tests do.
 bench figures: export PYTHONPATH := tests
-score fit: export OPENBLAS_NUM_THREADS := 1
+score fit tune: export OPENBLAS_NUM_THREADS := 1
 BIN := $(VENV)/bin
 BUILT_FROM := pyproject.toml $(wildcard denoise_cli/kernels/csrc/*)
 
-.PHONY: demo test lint bench figures score fit train train-grey train-colour clean
+.PHONY: demo test lint bench figures score fit tune train train-grey train-colour clean
 
 demo: $(VENV)/.has-core
 	$(BIN)/denoise --version
@@ -44,11 +44,15 @@ figures: $(VENV)/.has-bench
 
 score: $(VENV)/.has-dev
 	$(BIN)/python -m training.deciding.score "$(PICTURES)"
+	$(BIN)/python -m training.named.score "$(PICTURES)"
 
 fit: $(VENV)/.has-train
 	$(BIN)/python -m training.deciding.fit "$(PICTURES)" --checkpoints "$(CHECKPOINTS)" $(if $(BATCHES),--batches $(BATCHES))
 
-ifneq ($(filter score fit,$(MAKECMDGOALS)),)
+tune: $(VENV)/.has-dev
+	$(BIN)/python -m training.named.tune "$(PICTURES)"
+
+ifneq ($(filter score fit tune,$(MAKECMDGOALS)),)
 ifndef PICTURES
 $(error name a folder of clean pictures: make $(MAKECMDGOALS) PICTURES=folder)
 endif

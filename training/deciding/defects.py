@@ -13,11 +13,16 @@ from training.deciding.instruments import field, log_uniform
 FEWEST_SEEN = 5
 
 
-def _roughness(clean: Array) -> float:
+def roughness_of(clean: Array) -> float:
     """A difference between neighbours that few exceed."""
     values = clean[::3].astype(np.float64)
     least = 1 if clean.dtype.kind != "f" else 1e-3 * np.ptp(values)
     return max(float(np.quantile(np.abs(np.diff(values, axis=1)), 0.8)), least)
+
+
+def is_drawn(clean: Array) -> bool:
+    """In a drawing, dots and rules are content."""
+    return bool((clean[1:] == clean[:-1]).mean() > 0.7)
 
 
 def _raised(clean: Array, heights: Array, random: Generator) -> Array:
@@ -29,9 +34,9 @@ def _raised(clean: Array, heights: Array, random: Generator) -> Array:
 def hot_pixels(clean: Array, random: Generator) -> Array | None:
     is_deep, shape = clean.dtype.itemsize > 1, clean.shape[:2]
     hit = random.random(shape) < log_uniform(random, 1e-4, 0.02 if is_deep else 0.004)
-    if hit.sum() < FEWEST_SEEN or (not is_deep and _roughness(clean) > 8):
+    if hit.sum() < FEWEST_SEEN or (not is_deep and roughness_of(clean) > 8):
         return None
-    typical = _roughness(clean) * log_uniform(random, 5, 200) if is_deep else random.uniform(20, 55)
+    typical = roughness_of(clean) * log_uniform(random, 5, 200) if is_deep else random.uniform(20, 55)
     heights = hit * typical * random.lognormal(0, random.uniform(0.15, 1.1 if is_deep else 0.35), shape)
     if random.random() < 0.3:
         heights = ndimage.gaussian_filter(heights, random.uniform(0.3, 0.45)) * 1.5
@@ -42,17 +47,16 @@ def hot_pixels(clean: Array, random: Generator) -> Array | None:
     return _raised(clean, heights, random)
 
 
-def dust(clean: Array, random: Generator) -> Array | None:
+def dust(clean: Array, random: Generator, grain: float = 3) -> Array | None:
     shape, level = clean.shape[:2], float(np.median(clean[::4, ::4]))
     crowding = field((shape[0], shape[1]), 40, random) ** random.choice([0, 0, 3])
     seeds = random.random(shape) < log_uniform(random, 2e-4, 6e-3) * crowding / crowding.mean()
-    is_flat = (clean[1:] == clean[:-1]).mean() > 0.7
     if (
         clean.dtype.itemsize > 1
         or seeds.sum() < 2 * FEWEST_SEEN
-        or is_flat
+        or is_drawn(clean)
         or level < 35
-        or _roughness(clean) > 20
+        or roughness_of(clean) > 20
     ):
         return None
     widest, cover = random.uniform(2.5, 4.5), np.zeros(shape, bool)
@@ -64,8 +68,8 @@ def dust(clean: Array, random: Generator) -> Array | None:
         ..., None
     ] * random.uniform(0.55, 1)
     tone = random.uniform(190, 255) if level < random.uniform(110, 160) else random.uniform(0, 70)
-    grain = random.normal(0, random.uniform(0, 3), clean.shape)
-    return cast_values(clean * (1 - share) + tone * share + grain, clean.dtype)
+    noise = random.normal(0, random.uniform(0, grain), clean.shape)
+    return cast_values(clean * (1 - share) + tone * share + noise, clean.dtype)
 
 
 def tracks(clean: Array, random: Generator) -> Array | None:
@@ -73,7 +77,7 @@ def tracks(clean: Array, random: Generator) -> Array | None:
     count = int(shape.prod() * log_uniform(random, 3e-5, 1.5e-3))
     if clean.dtype.itemsize == 1 or count < 2:
         return None
-    heights, typical = np.zeros(clean.shape), _roughness(clean) * log_uniform(random, 8, 200)
+    heights, typical = np.zeros(clean.shape), roughness_of(clean) * log_uniform(random, 8, 200)
     for start in random.uniform(0, shape, (count, 2)):
         angle, steps = (
             random.uniform(0, 2 * np.pi),
@@ -94,7 +98,7 @@ def tracks(clean: Array, random: Generator) -> Array | None:
 def lines(clean: Array, random: Generator) -> Array | None:
     if clean.dtype.itemsize == 1:
         return None
-    values, roughness = clean.astype(np.float64), _roughness(clean)
+    values, roughness = clean.astype(np.float64), roughness_of(clean)
     for _ in range(random.integers(1, 7)):
         rows = values.swapaxes(0, int(random.integers(2)))
         line = rows[random.choice([0, -1, int(random.integers(len(rows)))], p=[0.05, 0.05, 0.9])]

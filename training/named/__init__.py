@@ -1,0 +1,1 @@
+"""Scores the named detectors, and refits the constants of those that work by rules."""

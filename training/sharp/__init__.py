@@ -1,0 +1,1 @@
+"""Fits the classifier of hot pixels and cosmic rays."""
