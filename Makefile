@@ -6,11 +6,11 @@ IMAGES ?= sample_images
 CHECKPOINTS ?= checkpoints$(if $(STEPS),/trial-$(STEPS))
 # The benchmarks and the figures simulate damage as the tests do.
 bench figures: export PYTHONPATH := tests
-score fit tune: export OPENBLAS_NUM_THREADS := 1
+score fit fit-sharp tune: export OPENBLAS_NUM_THREADS := 1
 BIN := $(VENV)/bin
 BUILT_FROM := pyproject.toml $(wildcard denoise_cli/kernels/csrc/*)
 
-.PHONY: demo test lint bench figures score fit tune train train-grey train-colour clean
+.PHONY: demo test lint bench figures score fit fit-sharp tune train train-grey train-colour clean
 
 demo: $(VENV)/.has-core
 	$(BIN)/denoise --version
@@ -49,10 +49,13 @@ score: $(VENV)/.has-dev
 fit: $(VENV)/.has-train
 	$(BIN)/python -m training.deciding.fit "$(PICTURES)" --checkpoints "$(CHECKPOINTS)" $(if $(BATCHES),--batches $(BATCHES))
 
+fit-sharp: $(VENV)/.has-train
+	$(BIN)/python -m training.sharp.fit "$(PICTURES)" --checkpoints "$(CHECKPOINTS)" $(if $(BATCHES),--batches $(BATCHES))
+
 tune: $(VENV)/.has-dev
 	$(BIN)/python -m training.named.tune "$(PICTURES)"
 
-ifneq ($(filter score fit tune,$(MAKECMDGOALS)),)
+ifneq ($(filter score fit fit-sharp tune,$(MAKECMDGOALS)),)
 ifndef PICTURES
 $(error name a folder of clean pictures: make $(MAKECMDGOALS) PICTURES=folder)
 endif
