@@ -39,16 +39,22 @@ def night_sky(random, side, seeing):
     return (random.poisson(120 + stars + glow) + random.normal(0, 5, stars.shape)).astype(np.float32)
 
 
+def struck_by_tracks(clean, random, count, noise=12):
+    """Their charge goes with the frame's noise."""
+    damaged, shape = clean.copy(), np.array(clean.shape)[:, None]
+    for _ in range(count):
+        start, angle = random.uniform(0, shape), random.uniform(0, 2 * np.pi)
+        path = start + np.outer([np.sin(angle), np.cos(angle)], np.arange(0, random.uniform(1, 30), 0.3))
+        rows, columns = np.rint(path[:, ((path > 0) & (path < shape - 1)).all(axis=0)]).astype(int)
+        charge = noise * random.uniform(12.5, 75)
+        np.add.at(damaged, (rows, columns), charge * random.uniform(0.5, 1.5, rows.size))
+    return damaged
+
+
 def with_tracks(seed, side=200, seeing=1.4, count=20):
     random = np.random.default_rng(seed)
     clean = night_sky(random, side, seeing)
-    damaged = clean.copy()
-    for _ in range(count):
-        start, angle = random.uniform(0, side, (2, 1)), random.uniform(0, 2 * np.pi)
-        path = start + np.outer([np.sin(angle), np.cos(angle)], np.arange(0, random.uniform(1, 30), 0.3))
-        rows, columns = np.rint(path[:, ((path > 0) & (path < side - 1)).all(axis=0)]).astype(int)
-        np.add.at(damaged, (rows, columns), random.uniform(150, 900) * random.uniform(0.5, 1.5, rows.size))
-    return damaged, clean
+    return struck_by_tracks(clean, random, count), clean
 
 
 def with_bad_lines(seed):
