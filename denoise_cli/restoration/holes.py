@@ -4,13 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from denoise_cli.image.filters import ranked
 from denoise_cli.runtime.arrays import Array
 
 SOLID_PICTURE = 0.8
 """If a smaller share of the known samples' neighbours are known, the holes are only dense noise."""
-RIM = np.ones((7, 7), bool)
-"""The known samples in this window, at each end of a hole's row and column, are the values around it."""
+RIM = 7
+"""The known samples in a square of this side, at each end of a hole's row and column, are around it."""
 WIDEST_GAP = 40
 """A wider hole is held only within the values around all of the tile's holes."""
 STEP_CONTRAST = 1.5
@@ -42,25 +41,38 @@ def _in_wide_holes(lost: Array) -> Array:
     return np.flatnonzero(wide)
 
 
+def _ends_of_runs(every: Array, places: Array, width: int) -> Array:
+    """The samples just before and just after each place's run of `every` along a row, or -1 at the border."""
+    starts = np.flatnonzero((np.diff(every, prepend=-2) > 1) | (every % width == 0))
+    run = np.searchsorted(every[starts], places, "right") - 1
+    first, after = every[starts][run], every[np.roll(starts, -1) - 1][run] + 1
+    return np.array([np.where(first % width, first - 1, -1), np.where(after % width, after, -1)])
+
+
 def _nearest_known(lost: Array, places: Array) -> Array:
     """(2 axes, 2 ways, places): the known samples at the ends of the column and the row, or -1."""
-    numbers = np.arange(lost.size, dtype=np.int32).reshape(lost.shape)
-    forward, backward = np.where(lost, -1, numbers), np.flip(np.where(lost, lost.size, numbers))
-    ends = np.array(
-        [
-            (
-                np.maximum.accumulate(forward, axis).take(places),
-                np.flip(np.minimum.accumulate(backward, axis)).take(places),
-            )
-            for axis in (1, 2)
-        ]
-    )
-    return np.where(ends == lost.size, -1, ends)
+    (_, height, width), every = lost.shape, np.flatnonzero(lost)
+
+    def turned(at: Array, rows: int, columns: int) -> Array:
+        plane, within = np.divmod(at, rows * columns)
+        return np.where(at < 0, -1, (plane * columns + within % columns) * rows + within // columns)
+
+    down = _ends_of_runs(np.sort(turned(every, height, width)), turned(places, height, width), height)
+    return np.array([turned(down, width, height), _ends_of_runs(every, places, width)])
 
 
-def _least_near(planes: Array, lost: Array, ends: Array) -> Array:
-    least = np.array([ranked(plane, RIM, 0)[0] for plane in np.where(lost, np.inf, planes)])
-    return np.where(ends < 0, np.inf, least.take(ends))
+def _range_near(planes: Array, lost: Array, ends: Array) -> tuple[Array, Array]:
+    """The least and the greatest known value near each end."""
+    distinct, which = np.unique(ends.clip(0), return_inverse=True)
+    (plane, row, column), steps = np.unravel_index(distinct, lost.shape), np.arange(RIM) - RIM // 2
+    columns = (column + steps[:, None]).clip(0, lost.shape[2] - 1)
+    low, high = np.full((2, distinct.size), [[np.inf], [-np.inf]], np.float32)
+    for step in steps:
+        at = (plane * lost.shape[1] + (row + step).clip(0, lost.shape[1] - 1)) * lost.shape[2] + columns
+        values, known = planes.take(at), ~lost.take(at)
+        low = np.minimum(low, values.min(axis=0, where=known, initial=np.inf))
+        high = np.maximum(high, values.max(axis=0, where=known, initial=-np.inf))
+    return np.where(ends < 0, np.inf, low[which]), np.where(ends < 0, -np.inf, high[which])
 
 
 def hole_limits(planes: Array, lost: Array) -> Limits | None:
@@ -70,14 +82,14 @@ def hole_limits(planes: Array, lost: Array) -> Limits | None:
         return None
     if not (places := _in_wide_holes(lost)).size or (ends := _nearest_known(lost, places)).max() < 0:
         return None
-    lows, highs = _least_near(planes, lost, ends), -_least_near(-planes, lost, ends)
+    lows, highs = _range_near(planes, lost, ends)
 
     # A step is looked for across the narrower way. In colour it would leave fringes.
     spans = np.where((ends < 0).any(axis=1), np.inf, np.diff(ends, axis=1)[:, 0] / [[lost.shape[2]], [1]])
     across = np.s_[spans.argmin(axis=0), :, np.arange(places.size)]
     sides, roughness = np.sort(planes.take(ends[across])), (highs - lows)[across].max(axis=1).clip(0)
     with np.errstate(invalid="ignore"):
-        explained = roughness * (1 + spans.min(axis=0) / len(RIM))
+        explained = roughness * (1 + spans.min(axis=0) / RIM)
     is_step = (len(planes) == 1) & (sides[:, 1] - sides[:, 0] > STEP_CONTRAST * explained)
     low, high = np.where(is_step, sides.T, (lows.min(axis=(0, 1)), highs.max(axis=(0, 1))))
     # In the open, limits from a row and a column would show as streaks.
