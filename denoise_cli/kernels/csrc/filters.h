@@ -55,7 +55,8 @@ INLINE void sort_strips(float strips[][STRIP], int count) {
                     float *low = strips[i], *high = strips[i + k];
                     INDEPENDENT for (int x = 0; x < STRIP; x++) {
                         float a = low[x], b = high[x];
-                        low[x] = MIN(a, b), high[x] = MAX(b, a);
+                        /* Two comparisons. With one, GCC swaps by masked stores, which are slow in AVX2. */
+                        low[x] = MIN(a, b), high[x] = MAX(a, b);
                     }
                 }
 }
