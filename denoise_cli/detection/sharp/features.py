@@ -79,7 +79,7 @@ class Frame:
         values = self._sign * self._calibration.scale.to_grey(self._image.take(3 * at + others))
         floor = np.sort(values[..., 5:])[..., 3:5].mean(axis=2)
         rises = [np.sort(part - floor, axis=0) for part in (values[..., 0], values[..., 1:5].mean(axis=2))]
-        return np.asarray(np.arcsinh(2 * np.vstack(rises).T / heights))
+        return patches.arcsinh(2 * np.vstack(rises).T / heights)
 
     def features(self, found: Candidates) -> Array:
         """(candidates, features)."""
@@ -94,7 +94,7 @@ class Frame:
         zero = self._sign * self._calibration.scale.to_grey(np.zeros(1, self._image.dtype))
         local = [
             values / (abs(values) + heights / 2),
-            np.arcsinh(values / sigma) / 4,
+            patches.arcsinh(values / sigma) / 4,
             np.log1p(np.hstack([residual / sigma, heights / sigma, heights / self._calibration.step])) / 3,
             patches.sharpness_and_roundness(values, sigma),
             patches.are_peaks(values)[:, None],

@@ -33,6 +33,11 @@ PLATEAUS = _numbers(np.argwhere(np.ones((4, 4))) - np.argwhere(np.ones((4, 4)))[
 """Every 4x4 square that holds the candidate."""
 
 
+def arcsinh(values: Array) -> Array:
+    """NumPy's own is several times slower without AVX-512."""
+    return np.asarray(np.copysign(np.log(abs(values) + np.sqrt(values * values + 1)), values))
+
+
 def orientations(patches: Array) -> Array:
     """Those that put each 5x5 patch's brighter side first, so that flipping a frame changes no answer."""
     offsets = PATCH[:FIVE_BY_FIVE]
@@ -64,7 +69,7 @@ def sharpness_and_roundness(patches: Array, sigma: Array) -> Array:
     lines, centre = patches[:, LINES], patches[:, :1]
     floor = np.minimum(lines.min(axis=2), centre)
     before, after, own = (np.log(part - floor + sigma) for part in (lines[..., 0], lines[..., 1], centre))
-    curvature = np.arcsinh((centre - lines[..., :2].mean(axis=2)) / sigma)
+    curvature = arcsinh((centre - lines[..., :2].mean(axis=2)) / sigma)
     logs = np.log(np.maximum(patches[:, :THREE_BY_THREE], 0) + sigma)
     roundness = logs[:, :1] + logs[:, SQUARES] @ np.array([1, -1, -1], np.float32)
-    return np.hstack([np.arcsinh((before + after - 2 * own) / 2), curvature / 4, abs(roundness).clip(max=2)])
+    return np.hstack([arcsinh((before + after - 2 * own) / 2), curvature / 4, abs(roundness).clip(max=2)])
