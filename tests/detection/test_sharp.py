@@ -10,6 +10,9 @@ from scipy import ndimage
 
 from denoise_cli import detect, restore
 from denoise_cli.detection import bands
+from denoise_cli.detection.scene import Scene
+from denoise_cli.detection.sharp.features import GLANCE
+from denoise_cli.detection.sharp.search import search
 
 BOTH = pytest.mark.parametrize("noise", ["outliers", "cosmic"])
 
@@ -153,3 +156,11 @@ def test_a_lower_threshold_takes_doubtful_spikes_too():
     usual, lower = (detect(frame, noise="outliers", threshold=threshold) for threshold in (None, 3.5))
     assert usual[20::40, 20::40].mean() < 0.9 < lower[20::40, 20::40].mean()
     assert lower.sum() < 40
+
+
+def test_a_glance_is_the_same_part_of_the_features_that_the_screen_was_fitted_on():
+    def decide(frame, channel, found, growth):
+        np.testing.assert_array_equal(frame.glance(found), frame.features(found)[:, GLANCE])
+        return np.ones(found.places.size, bool)
+
+    assert search(Scene(instruments.with_hot_photosites(0)[0]), 5, (1, -1), decide).any()

@@ -21,6 +21,8 @@ RAREST = 1e-4
 """As a share of the samples. So the size of a frame with few candidates makes no difference."""
 CONTEXT = np.s_[-(2 * len(HEIGHT_RATIOS) + 1 + len(WIDTH_BINS[0])) :]
 """The features that come from the rest of the frame."""
+GLANCE = np.r_[: len(PATCH), 2 * len(patches.OFFSETS) + np.arange(3), CONTEXT.start - 3 : CONTEXT.start]
+"""Those that are quick to compute: the patch's shape, its heights, and the kind of frame."""
 
 
 class Frame:
@@ -81,29 +83,45 @@ class Frame:
         rises = [np.sort(part - floor, axis=0) for part in (values[..., 0], values[..., 1:5].mean(axis=2))]
         return patches.arcsinh(2 * np.vstack(rises).T / heights)
 
-    def features(self, found: Candidates) -> Array:
-        """(candidates, features)."""
-        at = self._around(
-            found.places, self._offsets[patches.orientations(self._nearest(found, FIVE_BY_FIVE))]
-        )
-        values, sigma = self._samples(at), found.sigma[:, None]
+    def _oriented(self, found: Candidates, count: int) -> tuple[Array, Array, Array, Array]:
+        """The places of so many samples, their values less the background, that background, and the height."""
+        offsets = self._offsets[patches.orientations(self._nearest(found, FIVE_BY_FIVE)), :count]
+        values = self._samples(at := self._around(found.places, offsets))
         background = np.sort(values[:, : len(PATCH)])[:, len(PATCH) // 4, None]
         values -= background
-        heights, residual = np.maximum(abs(values[:, :1]), sigma), self._sign * found.residual[:, None]
+        return at, values, background, np.maximum(abs(values[:, :1]), found.sigma[:, None])
+
+    def _quick(self, found: Candidates, values: Array, heights: Array) -> tuple[Array, Array, Array]:
+        sigma, residual = found.sigma[:, None], self._sign * found.residual[:, None]
+        kind = np.array([self._sign, self._image.itemsize == 1, self._image.shape[2] == 3], np.float32)
+        return (
+            values / (abs(values) + heights / 2),
+            np.log1p(np.hstack([residual / sigma, heights / sigma, heights / self._calibration.step])) / 3,
+            np.broadcast_to(kind, (len(sigma), 3)),
+        )
+
+    def glance(self, found: Candidates) -> Array:
+        """The GLANCE of the features."""
+        _, values, _, heights = self._oriented(found, len(PATCH))
+        return np.hstack(self._quick(found, values, heights), dtype=np.float32)
+
+    def features(self, found: Candidates) -> Array:
+        """(candidates, features)."""
+        at, values, background, heights = self._oriented(found, len(patches.OFFSETS))
+        sigma, residual = found.sigma[:, None], self._sign * found.residual[:, None]
         higher = self._heights.size - np.searchsorted(self._heights, residual * HEIGHT_RATIOS)
         zero = self._sign * self._calibration.scale.to_grey(np.zeros(1, self._image.dtype))
+        shape, sizes, kind = self._quick(found, values, heights)
         local = [
-            values / (abs(values) + heights / 2),
+            shape,
             patches.arcsinh(values / sigma) / 4,
-            np.log1p(np.hstack([residual / sigma, heights / sigma, heights / self._calibration.step])) / 3,
+            sizes,
             patches.sharpness_and_roundness(values, sigma),
             patches.are_peaks(values)[:, None],
             background == zero,
             self._flagged.take(at[:, 1:FIVE_BY_FIVE]),
             self._other_colours(found.places, heights),
-            np.broadcast_to(
-                [self._sign, self._image.itemsize == 1, self._image.shape[2] == 3], (len(sigma), 3)
-            ),
+            kind,
         ]
         context = [
             np.ones_like(sigma),

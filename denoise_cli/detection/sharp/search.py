@@ -9,7 +9,7 @@ from denoise_cli.detection.residuals import calibrate
 from denoise_cli.detection.scene import Scene
 from denoise_cli.detection.settings import DEFAULT_THRESHOLD, SIGNS, Detection
 from denoise_cli.detection.sharp.candidates import Candidates, find_candidates
-from denoise_cli.detection.sharp.classifier import HOT_PIXELS, log_odds
+from denoise_cli.detection.sharp.classifier import HOT_PIXELS, SCREEN, log_odds, perceptron
 from denoise_cli.detection.sharp.features import Frame
 from denoise_cli.image.components import fringe
 from denoise_cli.runtime.arrays import Array
@@ -19,10 +19,12 @@ FALSE_POSITIVE_COST = 3.0
 """Replacing a sample of the picture is this many times as bad as leaving one of a defect."""
 LENIENCY = 1.2
 """The log odds that a defect needs fall by this much for each unit of threshold under the default."""
+SCREEN_MARGIN = 3.5
+"""A candidate whose log odds at a glance fall short by more than this gets no closer look."""
 EDGE_SIGMAS = 2.0
 """A defect's neighbour that is nearer to the median than this is not worth asking about."""
 GROWTHS = 6
-CHUNK = 2048
+CHUNK = 4096
 
 Decide = Callable[[Frame, int, Candidates, int], Array]
 """Given a frame, its channel, some candidates and the round of growth: which of them are defects."""
@@ -66,7 +68,8 @@ def sharp_defects(
     def decide(frame: Frame, channel: int, found: Candidates, growth: int) -> Array:
         def in_chunk(start: int) -> Array:
             chunk = found.subset(np.s_[start : start + CHUNK])
-            is_defect = log_odds(frame.features(chunk))[:, kind] > least_odds
+            is_defect = perceptron(frame.glance(chunk), SCREEN)[:, kind] > least_odds - SCREEN_MARGIN
+            is_defect[is_defect] = log_odds(frame.features(chunk.subset(is_defect)))[:, kind] > least_odds
             if kind == HOT_PIXELS:
                 is_defect[is_defect] = ~frame.are_wide(chunk.subset(is_defect))
             return is_defect

@@ -195,7 +195,7 @@ static PyObject *project(PyObject *self, PyObject *args) {
     const Size height = MIN(x.shape[1], out.shape[1]), width = MIN(x.shape[2], out.shape[2]);
     const Pixels from = pixels_of(x, 1 + (x.shape[1] > height)), to = pixels_of(out, 1 + (out.shape[1] > height));
     const Size depth = from.side * from.run, columns = to.side * to.run;
-    fits_the_lanes(&call, depth, columns);
+    require(&call, depth > 0 && columns > 0 && columns % LANES == 0, "outputs come in sixteens");
     require(&call, has_shape(x, out.shape[0], from.side * height, from.side * width) &&
                    has_shape(out, x.shape[0], to.side * height, to.side * width) &&
                    has_shape(weights, depth, columns, 0) && bias.size == columns, "sizes differ");
