@@ -41,3 +41,17 @@ def test_packed_patches_restore_sparse_noise_about_as_well(name, monkeypatch):
     monkeypatch.setattr(atlas, "pack", lambda *_: None)
     assert packs[0].source.size < 0.6 * clean.size
     assert packed > psnr(clean, restore(noisy).image) - 0.4
+
+
+@pytest.mark.parametrize("name", ["camera", "chelsea"])
+def test_a_few_clusters_do_not_stop_sparse_noise_from_being_packed(name, monkeypatch):
+    clean, pack = sample(name), atlas.pack
+    mask = np.random.default_rng(0).random(clean.shape[:2]) < 0.001
+    mask[100:104, 158:162] = mask[-2:, 30:32] = mask[3:5, 30:38] = True
+    packed = pack(mask[None], np.flatnonzero(mask))
+    np.testing.assert_array_equal(packed.source.take(packed.centres), np.flatnonzero(mask))
+    damaged = clean.copy()
+    damaged[mask] = 0
+    quality = psnr(clean, restore(damaged, mask=mask).image)
+    monkeypatch.setattr(atlas, "pack", lambda *_: None)
+    assert quality > psnr(clean, restore(damaged, mask=mask).image) - 1
