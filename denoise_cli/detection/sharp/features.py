@@ -84,7 +84,7 @@ class Frame:
         return patches.arcsinh(2 * np.vstack(rises).T / heights)
 
     def _oriented(self, found: Candidates, count: int) -> tuple[Array, Array, Array, Array]:
-        """The places of so many samples, their values less the background, that background, and the height."""
+        """For `count` samples: their places, their values less the background, that, and the height."""
         offsets = self._offsets[patches.orientations(self._nearest(found, FIVE_BY_FIVE)), :count]
         values = self._samples(at := self._around(found.places, offsets))
         background = np.sort(values[:, : len(PATCH)])[:, len(PATCH) // 4, None]

@@ -19,7 +19,7 @@ FALSE_POSITIVE_COST = 3.0
 """Replacing a sample of the picture is this many times as bad as leaving one of a defect."""
 LENIENCY = 1.2
 """The log odds that a defect needs fall by this much for each unit of threshold under the default."""
-SCREEN_MARGIN = 3.5
+SCREEN_MARGIN = 3.0
 """A candidate whose log odds at a glance fall short by more than this gets no closer look."""
 EDGE_SIGMAS = 2.0
 """A defect's neighbour that is nearer to the median than this is not worth asking about."""
@@ -68,7 +68,10 @@ def sharp_defects(
     def decide(frame: Frame, channel: int, found: Candidates, growth: int) -> Array:
         def in_chunk(start: int) -> Array:
             chunk = found.subset(np.s_[start : start + CHUNK])
-            is_defect = perceptron(frame.glance(chunk), SCREEN)[:, kind] > least_odds - SCREEN_MARGIN
+            is_defect = np.ones(chunk.places.size, bool)
+            # The screen sees neither a defect next door nor the rest of a track.
+            if kind == HOT_PIXELS and not growth:
+                is_defect = perceptron(frame.glance(chunk), SCREEN)[:, kind] > least_odds - SCREEN_MARGIN
             is_defect[is_defect] = log_odds(frame.features(chunk.subset(is_defect)))[:, kind] > least_odds
             if kind == HOT_PIXELS:
                 is_defect[is_defect] = ~frame.are_wide(chunk.subset(is_defect))
