@@ -80,11 +80,12 @@ def test_dead_rows_at_both_borders_go_and_a_wide_margin_stays():
     assert not mask[1:-1].any()
 
 
-@pytest.mark.parametrize("floor", [0, -np.inf])
-def test_a_column_with_the_wrong_response_goes(floor):
+@pytest.mark.parametrize(("floor", "dead_rows"), [(0, 0), (-np.inf, 0), (-np.inf, 130)])
+def test_a_column_with_the_wrong_response_goes(floor, dead_rows):
     clean = grain((240, 60), 0, 40) + 9000 + 7000 * np.sin(np.arange(240) / 25)[:, None]
     damaged = clean.copy()
     damaged[:, 25] = np.maximum(2 * clean[:, 25] - 10_000, floor)
+    damaged[:dead_rows, 25] = 0
     assert error_left(damaged, clean, restore(damaged, noise="lines").image) < 0.03
 
 

@@ -37,9 +37,12 @@ def _lines_of(plane: Array, band: Band, is_mended: Array, threshold: float) -> I
     guess = beside(plane, rows)[:, columns].mean(axis=0)
     scatter = np.median(abs(np.diff(plane[max(rows.start - 2, 0) : rows.stop + 2, columns], axis=0)[[0, -1]]))
     for row, values in enumerate(plane[band], start=rows.start):
-        offset = float(np.median(excess := values - guess))
+        # What is already mended would pass for a sound line.
+        excess = values - guess
+        own = excess if is_mended[row, columns].all() else excess[~is_mended[row, columns]]
+        offset = float(np.median(own))
         varies = rows.stop - rows.start <= WIDEST_OFFSET and (values != np.median(values)).mean() > 0.25
-        is_alive = bool(varies and np.median(abs(excess - offset)) <= ALIVE * scatter)
+        is_alive = bool(varies and np.median(abs(own - offset)) <= ALIVE * scatter)
         # A dropout may come and go, and its gaps must not lose the offset too.
         is_gap = (abs(excess) < abs(offset) / 4) & (abs(offset) > 2 * threshold * scatter)
         is_gap &= values.size < plane.shape[1]
