@@ -24,12 +24,21 @@ def square_ring(distance: int) -> Array:
     return np.asarray(offsets[:, np.abs(offsets).max(axis=0) == distance].T)
 
 
+def run_starts(places: Array, width: int) -> Array:
+    """Where in `places` each run along a row begins, and then their number."""
+    return np.append(np.flatnonzero((np.diff(places, prepend=-2) > 1) | (places % width == 0)), places.size)
+
+
 def label(places: Array, shape: tuple[int, ...]) -> Array:
     """A number from 0 for each place, the same for all that are joined by sides or corners."""
-    beside, inside = moved(places, ((0, 1), (1, -1), (1, 0), (1, 1)), shape)
-    found = np.searchsorted(places, beside).clip(max=max(places.size - 1, 0))
-    first, way = np.nonzero(inside & (places[found] == beside))
-    return connect(first, found[first, way], places.size)
+    starts, width = run_starts(places, shape[1]), shape[1]
+    first, last = places[starts[:-1]], places[starts[1:] - 1]
+    # Each run touches a range of the runs in the next row.
+    begin = np.searchsorted(last, first + width - (first % width > 0))
+    counts = np.searchsorted(first, last + width + ((last + 1) % width > 0), "right") - begin
+    upper = np.repeat(np.arange(first.size), counts)
+    lower = np.arange(upper.size) + (begin - np.cumsum(counts) + counts)[upper]
+    return np.repeat(connect(upper, lower, first.size), np.diff(starts))
 
 
 def connect(first: Array, second: Array, count: int) -> Array:
@@ -40,7 +49,7 @@ def connect(first: Array, second: Array, count: int) -> Array:
         np.minimum.at(root, np.maximum(root[first], root[second]), np.minimum(root[first], root[second]))
         while (root != (higher := root[root])).any():
             root = higher
-    return np.unique(root, return_inverse=True)[1]
+    return np.asarray((np.cumsum(root == np.arange(count)) - 1)[root])
 
 
 def greatest(values: Array, labels: Array, count: int) -> Array:
@@ -65,8 +74,8 @@ def transposed(places: Array, shape: tuple[int, ...]) -> tuple[Array, Array]:
 
 
 def _run_lengths(places: Array, width: int) -> Array:
-    run = np.cumsum((np.diff(places, prepend=-2) > 1) | (places % width == 0))
-    return np.asarray(np.bincount(run)[run])
+    lengths = np.diff(run_starts(places, width))
+    return np.repeat(lengths, lengths)
 
 
 def thicknesses(places: Array, shape: tuple[int, ...]) -> Array:

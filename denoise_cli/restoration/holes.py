@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from denoise_cli.image.components import run_starts
 from denoise_cli.runtime.arrays import Array
 
 SOLID_PICTURE = 0.8
@@ -43,9 +44,9 @@ def _in_wide_holes(lost: Array) -> Array:
 
 def _ends_of_runs(every: Array, places: Array, width: int) -> Array:
     """The samples just before and just after each place's run of `every` along a row, or -1 at the border."""
-    starts = np.flatnonzero((np.diff(every, prepend=-2) > 1) | (every % width == 0))
-    run = np.searchsorted(every[starts], places, "right") - 1
-    first, after = every[starts][run], every[np.roll(starts, -1) - 1][run] + 1
+    starts = run_starts(every, width)
+    run = np.searchsorted(every[starts[:-1]], places, "right") - 1
+    first, after = every[starts[run]], every[starts[run + 1] - 1] + 1
     return np.array([np.where(first % width, first - 1, -1), np.where(after % width, after, -1)])
 
 
