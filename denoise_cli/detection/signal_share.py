@@ -3,6 +3,7 @@
 import numpy as np
 
 from denoise_cli.detection.scene import Scene
+from denoise_cli.image.levels import typical_range
 from denoise_cli.runtime.arrays import Array
 
 MUCH_SIGNAL = 0.15
@@ -19,13 +20,14 @@ def signal_share(scene: Scene, mask: Array) -> float:
         plane, flagged = scene.image[..., channel], mask[..., channel]
         usable = ~flagged if scene.ignored is None else ~flagged & ~scene.ignored[..., channel]
         pitch = max(round((plane.size / SAMPLED) ** 0.5), 1)
-        if not (sound := plane[::pitch, ::pitch][usable[::pitch, ::pitch]].astype(np.float64)).size:
+        if not (sound := plane[::pitch, ::pitch][usable[::pitch, ::pitch]]).size:
             continue
-        distances = np.abs(sound - (level := np.median(sound)))
+        to_grey = typical_range(plane).to_grey
+        distances = np.abs(to_grey(sound) - (level := np.median(to_grey(sound))))
         if not distances.any():
             shares.append(float(flagged.any()))
             continue
         wildest = WILDEST * np.quantile(distances[distances > 0], 0.999)
-        taken = np.minimum(np.abs(plane[flagged] - level), wildest).sum()
+        taken = np.minimum(np.abs(to_grey(plane[flagged]) - level), wildest).sum()
         shares.append(float(taken / (taken + distances.mean() * np.count_nonzero(usable))))
     return max(shares)
