@@ -109,3 +109,9 @@ def test_thickness_is_the_shorter_run(height, width, seed):
     runs = [ndimage.label(mask, way)[0][mask] for way in (across, across.T)]
     expected = np.minimum(*(np.bincount(labels)[labels] for labels in runs))
     np.testing.assert_array_equal(thicknesses(np.flatnonzero(mask), mask.shape), expected)
+
+
+def test_the_least_float_raises_no_overflow():
+    frame = np.float32(grain((60, 60, 3)))
+    frame[SPOTS] = np.finfo(np.float32).min
+    assert detect(frame, noise="outliers", size=3)[SPOTS].all()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from denoise_cli.detection.outliers.marks import Marks, marks_in
-from denoise_cli.image.components import AROUND, connect, moved
+from denoise_cli.image.components import connect
 from denoise_cli.runtime.arrays import Array
 
 SLENDERNESS = 2.2
@@ -111,7 +111,8 @@ def lettering(image: Array, threshold: float) -> Array:
     """(height, width): the type and the halftone dots, dark or light, and a pixel around them."""
     found = np.zeros(image.shape[:2], bool)
     for marks in marks_in(image, threshold):
-        places = marks.places[_is_type(marks, found.shape)[marks.labels]]
-        for offset in ((0, 0), *AROUND):
-            found.ravel()[moved(places, (offset,), found.shape)[0]] = True
+        found.ravel()[marks.places[_is_type(marks, found.shape)[marks.labels]]] = True
+    for rows in (found, found.T):
+        rows[1:] |= rows[:-1]
+        rows[:-1] |= rows[1:]
     return found

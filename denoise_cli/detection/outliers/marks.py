@@ -17,6 +17,8 @@ INK_SHARE = 0.3
 """A sample is ink if it is this far from the paper, as a share of the darker ink's distance."""
 SOLID_INK = 1.6
 """A solid mark reaches this many times that distance. A clump of grain barely passes it."""
+LARGEST_MARK = 20_000
+"""In pixels. A larger patch is a part of a picture."""
 
 
 class Pairs(NamedTuple):
@@ -54,26 +56,45 @@ def _above_the_paper(plane: Array) -> Array:
     return np.asarray(plane - enlarge(paper, PAPER_CELL, *plane.shape))
 
 
-def marks_in(image: Array, threshold: float) -> Iterator[Marks]:
-    """The light ones and the dark ones, if there are any."""
-    grey = image[..., 0] if image.shape[2] == 1 else image.mean(axis=2, dtype=np.float32)
+def _heights(image: Array, threshold: float) -> tuple[Array, float]:
+    """Above the paper, and the least that is more than grain."""
+    # Dividing first keeps the largest floats finite.
+    channels, kind = image.shape[2], np.result_type(image, np.float32)
+    grey = (
+        image[..., 0]
+        if channels == 1
+        else np.einsum("yxc,c->yx", image, np.full(channels, 1 / channels, kind))
+    )
     scale, _, least_sigma = calibrate(grey)
     plane = scale.to_grey(grey)
     # The quietest parts are bare paper.
     faintest = threshold * np.quantile(residuals(middle(plane, 512), least_sigma, GRAIN_WIDTH).sigma, 0.1)
-    heights = _above_the_paper(plane)
+    return _above_the_paper(plane), float(faintest)
+
+
+def _marks(heights: Array, sign: int, least: float) -> Marks:
+    places = np.flatnonzero(heights > least if sign > 0 else heights < -least)
+    areas = np.bincount(labels := label(places, heights.shape))
+    is_kept = (is_small := areas <= LARGEST_MARK)[labels]
+    places, labels, areas = places[is_kept], (np.cumsum(is_small) - 1)[labels[is_kept]], areas[is_small]
+    return Marks(
+        places,
+        labels,
+        boxes(places, labels, areas.size, heights.shape),
+        np.sqrt(areas),
+        np.bincount(labels, thicknesses(places, heights.shape)) / areas,
+        greatest(sign * heights.take(places), labels, areas.size) > SOLID_INK * least,
+    )
+
+
+def marks_in(image: Array, threshold: float) -> Iterator[Marks]:
+    """The light ones and the dark ones, if there are any."""
+    heights, faintest = _heights(image, threshold)
     plain = {1: heights[heights > faintest], -1: -heights[heights < -faintest]}
     contrasts = {sign: np.quantile(values, 0.75) for sign, values in plain.items() if values.size}
     for sign, contrast in contrasts.items():
         # Between dense type, bare paper stands a little above its own median.
         if contrast > INK_SHARE * max(contrasts.values()):
-            places = np.flatnonzero(sign * heights > (least := max(INK_SHARE * contrast, faintest)))
-            areas = np.bincount(labels := label(places, plane.shape))
-            yield Marks(
-                places,
-                labels,
-                boxes(places, labels, areas.size, plane.shape),
-                np.sqrt(areas),
-                np.bincount(labels, thicknesses(places, plane.shape)) / areas,
-                greatest(sign * heights.take(places), labels, areas.size) > SOLID_INK * least,
-            )
+            marks = _marks(heights, sign, max(INK_SHARE * contrast, faintest))
+            if marks.places.size:
+                yield marks
