@@ -55,7 +55,7 @@ def _company(marks: Marks, shape: tuple[int, ...], axis: int) -> Company:
     offset = np.minimum(abs(top[first] - top[second]), abs(bottom[first] - bottom[second]))
     alike = (higher <= LIKE_HEIGHTS * lower) & (offset <= np.maximum(BASELINE_SLACK * lower, 1))
 
-    is_letter = marks.is_solid & _is_slender(heights, marks)
+    is_letter = _is_slender(heights, marks)
     joins = alike & is_letter[first] & is_letter[second] & (gaps <= higher)
     words = connect(first[joins], second[joins], count)
 

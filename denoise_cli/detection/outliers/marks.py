@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from denoise_cli.detection.residuals import calibrate, residuals
-from denoise_cli.image.components import boxes, greatest, label, thicknesses, transposed
+from denoise_cli.image.components import boxes, label, thicknesses, transposed
 from denoise_cli.runtime.arrays import Array, enlarge, middle
 
 PAPER_CELL = 48
@@ -15,10 +15,6 @@ GRAIN_WIDTH = 5
 """The noise is measured at this scale, so that the clumps in film grain do not pass for ink."""
 INK_SHARE = 0.3
 """A sample is ink if it is this far from the paper, as a share of the darker ink's distance."""
-SOLID_INK = 1.6
-"""A solid mark reaches this many times that distance. A clump of grain barely passes it."""
-LARGEST_MARK = 20_000
-"""In pixels. A larger patch is a part of a picture."""
 
 
 class Pairs(NamedTuple):
@@ -37,7 +33,6 @@ class Marks(NamedTuple):
     sizes: Array
     """The root of the area."""
     thickness: Array
-    is_solid: Array
 
     def pairs(self, shape: tuple[int, ...], axis: int) -> Pairs:
         """Those that follow each other along that axis."""
@@ -75,15 +70,12 @@ def _heights(image: Array, threshold: float) -> tuple[Array, float]:
 def _marks(heights: Array, sign: int, least: float) -> Marks:
     places = np.flatnonzero(heights > least if sign > 0 else heights < -least)
     areas = np.bincount(labels := label(places, heights.shape))
-    is_kept = (is_small := areas <= LARGEST_MARK)[labels]
-    places, labels, areas = places[is_kept], (np.cumsum(is_small) - 1)[labels[is_kept]], areas[is_small]
     return Marks(
         places,
         labels,
         boxes(places, labels, areas.size, heights.shape),
         np.sqrt(areas),
         np.bincount(labels, thicknesses(places, heights.shape)) / areas,
-        greatest(sign * heights.take(places), labels, areas.size) > SOLID_INK * least,
     )
 
 

@@ -8,8 +8,6 @@ from denoise_cli.runtime.arrays import Array
 
 WAIST = 0.5
 """A spot's width is measured at this share of its peak."""
-PEAK = 1.2
-"""Its peak must pass the threshold this many times: a wide median follows the picture less closely."""
 CLEARANCE = 0.3
 """Its peak must clear all that borders it by this share. Less takes corners and pieces of lines."""
 LONGEST_CLUMP = 4.0
@@ -18,12 +16,8 @@ FULLEST_CLUMP = 0.85
 """A clump fills at most this share of its bounding box. A dash fills it all."""
 SKIRT_ERRORS = 2.5
 """A ring joins a spot if its mean leans that way by this many standard errors."""
-LEAST_SKIRT = 0.3
-"""It must also lean by this many standard deviations, or a large spot would take in any slope."""
 AGREEING = 0.55
 """The share of a ring that must lean that way. One large deviation is another defect, or the picture."""
-SKIRTED = 7
-"""The skirt of a spot that is fewer standard deviations high is lost in the noise."""
 SKIRT_RINGS = 3
 
 
@@ -53,7 +47,6 @@ def isolated_spots(found: Residuals, threshold: float, widest: int, sign: int) -
     beside, inside = moved(places, AROUND, plane.shape)
     bordering = np.where(inside & ~taken.take(beside), sign * plane.take(beside), -np.inf).max(axis=1)
     clear = top - greatest(bordering, labels, count) > CLEARANCE * height
-    clear &= height > PEAK * threshold * greatest(sigma.take(places), labels, count)
     waist = sign * residual.take(places) > WAIST * height[labels]
     clear &= _are_narrow(places[waist], labels[waist], count, plane.shape, widest)
     return np.asarray(places[clear[labels]])
@@ -63,8 +56,7 @@ def _leans(deviations: Array, labels: Array, count: int) -> Array:
     """Whether each group's deviations are positive, as a whole."""
     sizes = np.maximum(np.bincount(labels, minlength=count), 1)
     agree = np.bincount(labels, deviations > 0, count) > AGREEING * sizes
-    least = np.maximum(SKIRT_ERRORS / np.sqrt(sizes), LEAST_SKIRT)
-    return np.asarray(agree & (np.bincount(labels, deviations, count) / sizes > least))
+    return np.asarray(agree & (np.bincount(labels, deviations, count) > SKIRT_ERRORS * np.sqrt(sizes)))
 
 
 def with_skirts(cores: Array, channels: list[Residuals]) -> Array:
@@ -84,10 +76,9 @@ def with_skirts(cores: Array, channels: list[Residuals]) -> Array:
     for way, own, core in zip(ways, heights, cores, strict=True):
         way[:] = np.where(np.bincount(labels, own, count) < 0, -1, 1)
         way *= _leans(own * way[labels], labels, count) | (np.bincount(labels, core.take(places), count) > 0)
-    has_skirt = greatest(abs(heights).max(axis=0), labels, count) > SKIRTED
     for ring in range(SKIRT_RINGS + 1):
         if ring:
-            places, labels = fringe(places[has_skirt[labels]], labels[has_skirt[labels]], taken, SIDES)
+            places, labels = fringe(places, labels, taken, SIDES)
             taken.ravel()[places] = True
             leaning = (deviations(places) * ways[:, labels]).sum(axis=0) / abs(ways).sum(axis=0)[labels]
             joins = _leans(leaning, labels, count)[labels]
