@@ -10,7 +10,7 @@ WAIST = 0.5
 """A spot's width is measured at this share of its peak."""
 CLEARANCE = 0.3
 """Its peak must clear all that borders it by this share. Less takes corners and pieces of lines."""
-LONGEST_CLUMP = 4.0
+LONGEST_CLUMP = 3.2
 """Spots that touch make a clump up to this many times as long as it is thick. A longer thing is a line."""
 FULLEST_CLUMP = 0.85
 """A clump fills at most this share of its bounding box. A dash fills it all."""
