@@ -92,6 +92,14 @@ def test_a_repair_that_takes_much_of_the_signal_says_so(cli):
     assert restore(sensor_frame()[0], noise="outliers").advice is None
 
 
+def test_a_few_wild_values_are_not_counted_as_signal():
+    frame = np.float32(instruments.soft_scene() + instruments.grain((160, 160), 0, 2))
+    frame[20::40, 20::40] = 1e7
+    result = restore(frame, noise="outliers")
+    assert result.mask[20::40, 20::40].all()
+    assert result.advice is None
+
+
 def test_kinds_combine_and_values_are_not_clipped_or_rescaled():
     damaged, clean = (frame * 1e-3 - 5 for frame in instruments.with_bad_lines(0))
     damaged[40, 50] = 1e9

@@ -60,6 +60,32 @@ def test_a_dropout_goes_and_the_rest_of_its_row_stays(turn, is_stuck):
     assert error_left(turn(damaged), turn(clean), result.image) < 0.02
 
 
+@pytest.mark.parametrize("end", [60, 100])
+def test_a_wire_that_fades_out_is_picture(end):
+    wired = frame()
+    wired[80] += np.interp(np.arange(160), [end - 15, end + 15], [300, 0])
+    assert not detect(wired, noise="lines").any()
+
+
+def test_a_few_dashes_along_a_row_are_picture():
+    dashed = frame()
+    dashed[80] += 300 * (np.arange(160) % 60 < 12)
+    assert not detect(dashed, noise="lines").any()
+
+
+def test_a_row_of_zeros_is_not_stuck_where_its_neighbours_hold_many():
+    random = np.random.default_rng(0)
+    picture = random.integers(50, 200, (150, 150), np.uint8) * (random.random((150, 150)) < 0.6)
+    picture[70] = 0
+    assert not detect(picture, noise="lines").any()
+
+
+def test_a_row_of_one_value_goes_even_at_its_neighbours_level():
+    damaged = grain((100, 100), 500, 20)
+    damaged[50] = 500
+    np.testing.assert_array_equal(detect(damaged, noise="lines"), damaged == 500)
+
+
 def test_the_gaps_in_a_dropout_are_not_darkened():
     clean, bad = frame(), np.zeros((160, 160), bool)
     bad[50, 10:60] = bad[50, 68:150] = True

@@ -11,8 +11,9 @@ from scipy import ndimage
 from denoise_cli import detect, restore
 from denoise_cli.detection import bands
 from denoise_cli.detection.scene import Scene
-from denoise_cli.detection.sharp.features import GLANCE
-from denoise_cli.detection.sharp.search import search
+from denoise_cli.detection.sharp.classifier import log_odds
+from denoise_cli.detection.sharp.features import CONTEXT, GLANCE
+from denoise_cli.detection.sharp.search import FALSE_POSITIVE_COST, search
 
 BOTH = pytest.mark.parametrize("noise", ["outliers", "cosmic"])
 
@@ -125,6 +126,28 @@ def test_a_tracks_faint_edge_goes_with_it():
         damaged[row, 50:66] += 1000
         edges[row + 1, 50:66:3] = True
     assert detect(damaged + 80 * edges, noise="cosmic")[edges].mean() > 0.8
+
+
+def test_the_dark_ringing_beside_a_track_goes_unless_only_salt_is_asked_for():
+    damaged, clean = instruments.with_tracks(0)
+    ringing = (
+        0.2 * ndimage.maximum_filter(damaged - clean, 3) * (damaged == clean) * (grain(clean.shape) > 100.5)
+    )
+    assert detect(damaged - ringing, noise="cosmic")[ringing > 50].mean() > 0.3
+    assert not detect(damaged - ringing, noise="cosmic", only="salt")[ringing > 50].any()
+
+
+def test_nothing_in_the_rest_of_a_frame_makes_a_star_a_defect():
+    peaks = []
+
+    def record(frame, channel, found, growth):
+        peaks.append(frame.features(found))
+        return np.zeros(found.places.size, bool)
+
+    search(Scene(instruments.night_sky(np.random.default_rng(0), 200, 0.9)[..., None]), 5, (1,), record)
+    features = np.repeat(peaks[0], 20, axis=0)
+    features[:, CONTEXT] = grain(features[:, CONTEXT].shape, 0, 10)
+    assert (log_odds(features) > np.log(FALSE_POSITIVE_COST)).mean() < 0.002
 
 
 def test_a_track_is_followed_across_a_star():

@@ -8,6 +8,7 @@ from instruments import grain
 from scipy import ndimage
 
 from denoise_cli import restore
+from denoise_cli.restoration.holes import hole_limits
 
 
 @settings(max_examples=10)
@@ -35,6 +36,12 @@ def test_a_hole_in_a_steep_slope_is_still_a_slope():
     hole = np.zeros((80, 80), bool)
     hole[10:70, 33:45] = True
     assert abs(restore(slope, mask=hole).image - slope).max() < 40
+
+
+def test_dense_noise_has_no_holes_to_limit():
+    lost = np.random.default_rng(0).random((1, 60, 60)) < 0.9
+    assert ndimage.binary_erosion(lost[0], np.ones((3, 3))).any()
+    assert hole_limits(np.float32(grain(lost.shape)), lost) is None
 
 
 def test_an_open_margin_gets_no_streaks():
