@@ -59,9 +59,9 @@ def _layer(name: str, x: Array) -> Array:
 def embed(image: Array, ends: Range, scale: Range, rows: slice) -> Band:
     counts = block_histograms(image, ends, scale, rows).reshape(-1, BINS)
     totals = counts.sum(axis=0)
-    return Band(
-        np.maximum(_layer("block", np.log1p(counts, out=counts)), 0).T, totals, image[rows, :, 0].size
-    )
+    # Without AVX-512, NumPy's log1p takes three times as long as this.
+    logarithms = np.log(np.add(counts, 1, out=counts), out=counts)
+    return Band(np.maximum(_layer("block", logarithms), 0).T, totals, image[rows, :, 0].size)
 
 
 def classify(image: Array, scale: Range, bands: list[Band]) -> Logits:
