@@ -34,6 +34,7 @@ static PyMethodDef methods[] = {
     KERNEL(project),
     KERNEL(rank),
     KERNEL(scatter),
+    KERNEL(smooth),
     KERNEL(steer),
     KERNEL(tally),
     KERNEL(texture),

@@ -67,3 +67,41 @@ static PyObject *move_samples(PyObject *args, int to_grid) {
 static PyObject *scatter(PyObject *self, PyObject *args) { return move_samples(args, 1); }
 
 static PyObject *gather(PyObject *self, PyObject *args) { return move_samples(args, 0); }
+
+/* `sums` has room for a row. With `before`, the weights apply to the input, and otherwise to the output. */
+INLINE void smooth_rows(const int before, Grid g, const float *weights, float own, float around, float *out, float *sums) {
+    const Size S = g.stride;
+    for (Size c = 0; c < g.channels; c++)
+        for (Size at = c * g.plane + MARGIN * S, end = at + g.height * S; at < end; at += S) {
+            const float *u = g.data + at, *w = weights + at;
+#define SAMPLE(x) (before ? w[x] * u[x] : u[x])
+            INDEPENDENT for (Size x = 0; x < S; x++) sums[x] = (SAMPLE(x - S) + SAMPLE(x + S)) + 2 * SAMPLE(x);
+            INDEPENDENT for (Size x = MARGIN; x < S - MARGIN; x++) {
+                const float value = own * SAMPLE(x) + around * ((sums[x - 1] + sums[x + 1]) + 2 * sums[x]);
+                out[at + x] = before ? value : w[x] * value;
+            }
+#undef SAMPLE
+        }
+}
+
+CLONED static void smooth_any(int before, Grid g, const float *weights, float share, float *out, float *sums) {
+    const float own = 4 / (4 + share), around = own * share / 16;
+    if (before) smooth_rows(1, g, weights, own, around, out, sums);
+    else smooth_rows(0, g, weights, own, around, out, sums);
+}
+
+static PyObject *smooth(PyObject *self, PyObject *args) {
+    PyObject *o[3];
+    float share;
+    int adjoint;
+    if (!PyArg_ParseTuple(args, "OOfpO", o, o + 1, &share, &adjoint, o + 2)) return NULL;
+    Call call = {0};
+    Array image = INPUT(o[0], "f", 3), weights = INPUT(o[1], "f", 3), out = OUTPUT(o[2], "f", 3);
+    Grid g = as_grid(&call, image);
+    require(&call, has_shape(weights, g.channels, image.shape[1], g.stride) &&
+                   has_shape(out, g.channels, image.shape[1], g.stride), "sizes differ");
+    float *sums = scratch(&call, g.stride, sizeof(float));
+    if (sums) WITHOUT_GIL(smooth_any(adjoint, g, weights.data, share, out.data, sums));
+    free(sums);
+    return return_none(&call);
+}

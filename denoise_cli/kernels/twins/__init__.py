@@ -7,7 +7,7 @@ from denoise_cli.kernels.twins.edge import edge
 from denoise_cli.kernels.twins.filters import blur, rank
 from denoise_cli.kernels.twins.histograms import histograms
 from denoise_cli.kernels.twins.network import convolve, project
-from denoise_cli.kernels.twins.samples import gather, scatter
+from denoise_cli.kernels.twins.samples import gather, scatter, smooth
 from denoise_cli.kernels.twins.steering import moments, steer
 from denoise_cli.kernels.twins.texture import block_power, texture
 from denoise_cli.kernels.twins.vectors import combine, dot, products
@@ -29,6 +29,7 @@ __all__ = [
     "project",
     "rank",
     "scatter",
+    "smooth",
     "steer",
     "tally",
     "texture",

@@ -6,6 +6,7 @@ lack every channel, one channel after another; `mixing` combines the channels of
 
 import numpy as np
 
+from denoise_cli.kernels.twins.edge import shifted
 from denoise_cli.runtime.arrays import Array
 
 
@@ -24,3 +25,17 @@ def gather(index: Array, scale: Array, mixing: Array, whole: int, x: Array, grid
     """The adjoint of scatter."""
     np.multiply(scale, grid.take(index), out=x)
     _mix(x, mixing.T, whole)
+
+
+def smooth(grid: Array, weights: Array, share: float, adjoint: bool, out: Array) -> None:
+    """Add `share` of a 3x3 binomial blur, scale so that the centre counts once, and multiply by `weights`.
+
+    The adjoint multiplies first. Only the interior of `out` is written.
+    """
+    grid = weights * grid if adjoint else grid
+    blurred = sum(
+        shifted(grid, y, x) * ((2 - abs(y)) * (2 - abs(x)) / 16) for y in (-1, 0, 1) for x in (-1, 0, 1)
+    )
+    shifted(out)[:] = (
+        (shifted(grid) + share * blurred) / (1 + share / 4) * (1 if adjoint else shifted(weights))
+    )
