@@ -78,11 +78,13 @@ class EdgeEnergy:
     def __call__(self, grid: Array, gradient: Array) -> float:
         return kernels.edge(grid, self.weights, self.metric, gradient)
 
-    def stiffness(self) -> Array:
+    curvature = __call__
+
+    def stiffness(self, canvas: Canvas) -> Array:
         channels = round(len(self.metric) ** 0.5)
         own = self.metric[:: channels + 1]
         from_neighbours = own * np.einsum("kyx,kyx->yx", self.weights, self.weights)
-        return np.asarray(own + blur(from_neighbours, STIFFNESS_SIGMA) / 2)
+        return np.asarray((own + blur(from_neighbours, STIFFNESS_SIGMA) / 2).take(canvas.cell))
 
 
 class EdgeModel:

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from denoise_cli.optimize.objective import Objective
 from denoise_cli.restoration.models.fill import smooth_fill
 from denoise_cli.restoration.settings import Restoration
@@ -23,9 +25,25 @@ class Problem(NamedTuple):
     """Where above 0, `planes` holds a target. The objective then gains trust * h * (u - target)^2 / 2, with h
     the model's own stiffness there."""
 
+    def guessed_share(self) -> Array:
+        """For each pixel, from 0 if all its samples are known to 1 if none is known or has a target."""
+        if self.trust is None:
+            guessed = self.mask.sum(axis=0, dtype=np.uint8)
+        else:
+            guessed = (self.mask / (1 + self.trust)).sum(axis=0)
+        return np.asarray(guessed * np.float32(1 / len(self.mask)))
+
+    def targeted_share(self) -> float:
+        """Of the masked samples, the share that have a target."""
+        return 0 if self.trust is None else float(np.count_nonzero(self.trust) / np.count_nonzero(self.mask))
+
+    def lost(self) -> Array:
+        """The samples that have neither a value nor a target."""
+        return self.mask if self.trust is None else self.mask & (self.trust == 0)
+
     def start(self) -> Array:
         """Targets where there are any, and elsewhere a smooth fill."""
-        lost = self.mask if self.trust is None else self.mask & (self.trust == 0)
+        lost = self.lost()
         return smooth_fill(self.planes, lost, self.density) if lost.any() else self.planes.copy()
 
 

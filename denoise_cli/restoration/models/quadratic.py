@@ -1,5 +1,7 @@
 """A quadratic energy of the image, as an objective over the noisy samples."""
 
+from collections.abc import Callable
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -17,8 +19,11 @@ class Energy(Protocol):
     def __call__(self, grid: Array, gradient: Array) -> float:
         """Writes the gradient into the second grid, and returns the value."""
 
-    def stiffness(self) -> Array:
-        """An estimate of the Hessian's diagonal, for each channel and cell."""
+    def curvature(self, change: Array, gradient: Array) -> float:
+        """The same for the terms of second degree alone."""
+
+    def stiffness(self, canvas: "Canvas") -> Array:
+        """An estimate of the Hessian's diagonal, for each unknown."""
 
 
 class Canvas:
@@ -33,10 +38,11 @@ class Canvas:
         self.grid[INTERIOR] = planes
         unknown = np.zeros(self.grid.shape, bool)
         unknown[INTERIOR] = mask
+        self.unknown = unknown
         parts = []
         if channels > 1:
             whole = unknown.all(axis=0)
-            unknown ^= whole
+            unknown = unknown ^ whole
             pixels = np.flatnonzero(whole)
             parts = [pixels + channel * whole.size for channel in range(channels)]
         self.whole_pixels = len(parts[0]) if parts else 0
@@ -46,10 +52,29 @@ class Canvas:
         channel = line // self.grid.shape[1]
         row, column = line - channel * self.grid.shape[1], self.index - line * self.grid.shape[2]
         self.cell = (channel * self.cells[0] + (row - MARGIN) // 2) * self.cells[1] + (column - MARGIN) // 2
-        self.targets = self.trust = None
+        self.targets: Array | None = None
+        self.trust: Array | None = None
         if trust is not None:
-            self.targets = self.grid.take(self.index)
-            self.trust = trust.take((channel * height + row - MARGIN) * width + column - MARGIN)
+            self.hold(trust)
+
+    def hold(self, trust: Array, kept_share: float = 1) -> None:
+        """Pull towards the present values, by a trust for each sample or for each pixel.
+
+        Earlier targets keep a share of their trust. Two pulls are one, towards their weighted mean.
+        """
+        on_grid = np.zeros_like(self.grid)
+        on_grid[INTERIOR] = trust
+        targets, trust = self.grid.take(self.index), on_grid.take(self.index)
+        if self.trust is not None:
+            kept = kept_share * self.trust
+            trust += kept
+            targets += (self.targets - targets) * kept / np.where(trust > 0, trust, 1)
+        self.targets, self.trust = targets, trust
+
+    @cached_property
+    def for_smoothing(self) -> tuple[Array, Array]:
+        """A grid that is 1 at the unknowns, and one to scatter them into. Both are 0 elsewhere."""
+        return self.unknown.astype(np.float32), np.zeros_like(self.grid)
 
     @property
     def planes(self) -> Array:
@@ -60,40 +85,52 @@ class QuadraticObjective:
     """The unknowns are corrections to the canvas, scaled so that the Hessian is near the identity.
 
     Being a change of variables, this preconditions every solver alike. `mixing` combines the channels of
-    pixels that lack them all.
+    pixels that lack them all. With `smoothing`, each unknown also moves its unknown neighbours, so that
+    the smooth part of the error, which costs little energy, goes as quickly as the rest.
     """
 
-    def __init__(self, canvas: Canvas, energy: Energy, mixing: Array) -> None:
-        self._canvas, self._energy = canvas, energy
-        stiffness = energy.stiffness()
-        scale, self._pull = np.sqrt(1 / stiffness).take(canvas.cell), None
+    def __init__(self, canvas: Canvas, energy: Energy, mixing: Array, smoothing: float = 0) -> None:
+        self._canvas, self._energy, self._smoothing = canvas, energy, smoothing
+        stiffness = energy.stiffness(canvas)
+        scale, self._pull = np.sqrt(1 / stiffness), None
         if canvas.trust is not None:
-            self._pull = canvas.trust * stiffness.take(canvas.cell)
+            self._pull = canvas.trust * stiffness
             scale /= np.sqrt(1 + canvas.trust)
         self._layout = (canvas.index, scale, mixing, canvas.whole_pixels)
 
-    def _value_and_gradient(self, grid: Array, targets: Array | None = None) -> tuple[float, Array]:
-        value = self._energy(grid, self._canvas.gradient)
+    def _value_and_gradient(
+        self, energy: Callable[[Array, Array], float], grid: Array, targets: Array | None = None
+    ) -> tuple[float, Array]:
+        value = energy(grid, self._canvas.gradient)
         if self._pull is not None:
             offsets = grid.take(self._canvas.index)
             offsets -= 0 if targets is None else targets
             forces = self._pull * offsets
             value += kernels.dot(forces, offsets) / 2
             self._canvas.gradient.ravel()[self._canvas.index] += forces
-        gradient = np.empty(self._canvas.index.size, np.float32)
-        kernels.gather(*self._layout, gradient, self._canvas.gradient)
+        gradient, on_grid = np.empty(self._canvas.index.size, np.float32), self._canvas.gradient
+        if self._smoothing:
+            kernels.smooth(on_grid, self._canvas.for_smoothing[0], self._smoothing, True, self._canvas.change)
+            on_grid = self._canvas.change
+        kernels.gather(*self._layout, gradient, on_grid)
         return value, gradient
 
     def _as_change(self, x: Array) -> Array:
-        kernels.scatter(*self._layout, x, self._canvas.change)
-        return np.asarray(self._canvas.change)
+        change: Array = self._canvas.change
+        if self._smoothing:
+            unknown, scattered = self._canvas.for_smoothing
+            kernels.scatter(*self._layout, x, scattered)
+            kernels.smooth(scattered, unknown, self._smoothing, False, change)
+        else:
+            kernels.scatter(*self._layout, x, change)
+        return change
 
     def start(self) -> Point:
-        value, gradient = self._value_and_gradient(self._canvas.grid, self._canvas.targets)
+        value, gradient = self._value_and_gradient(self._energy, self._canvas.grid, self._canvas.targets)
         return Point(np.zeros_like(gradient), value, gradient)
 
     def line(self, origin: Point, direction: Array, slope: float) -> Line:
-        bend, gradient_change = self._value_and_gradient(self._as_change(direction))
+        bend, gradient_change = self._value_and_gradient(self._energy.curvature, self._as_change(direction))
         return _Parabola(origin, direction, slope, bend, gradient_change)
 
     def image(self, x: Array) -> Array:

@@ -12,6 +12,7 @@ from denoise_cli.restoration.models.problem import Problem, Round
 from denoise_cli.restoration.models.quadratic import Canvas
 from denoise_cli.runtime.arrays import Array, enlarge
 
+TEXTURE_STAGE = EDGE_STAGE + 1
 OVERHANG = (BLOCK - HOP) // 2
 WEAK_AXIS_BORROWING, WEAK_AXIS_FLOOR = 0.1, 0.3
 """Weak colour axes borrow power from the strongest, and have a lower floor. Less ties the channels
@@ -75,7 +76,7 @@ class TextureEnergy:
         channels, height, width = canvas.planes.shape
         down, across = -(-height // HOP), -(-width // HOP)
         padded = -(-across // ABREAST) * ABREAST
-        self._edge, self._cells = edge, canvas.cells
+        self._edge = edge
         self._blocks = (_mirrored(height, down), _mirrored(width, padded), _window(tuning.window_power))
         # Channels are turned to their principal axes, the strongest last.
         variances, axes = np.linalg.eigh(covariance)
@@ -110,15 +111,25 @@ class TextureEnergy:
             gradient += self._rotated(sums, self._basis.T)
         return value
 
-    def stiffness(self) -> Array:
+    curvature = __call__
+
+    def stiffness(self, canvas: Canvas) -> Array:
         by_axis = self._weights.mean(axis=2) * (BLOCK**2 / HOP**2)
         by_channel = self._rotated(by_axis, self._basis.T**2)
-        return np.asarray(self._edge.stiffness() + enlarge(by_channel, HOP // 2, *self._cells))
+        return np.asarray(
+            self._edge.stiffness(canvas) + enlarge(by_channel, HOP // 2, *canvas.cells).take(canvas.cell)
+        )
+
+
+def later_rounds(model: EdgeModel) -> Iterator[Round]:
+    """Those that follow the edge model's."""
+    tuning = tuning_for(model.density)
+    for number in range(1, tuning.rounds + 1):
+        energy = TextureEnergy(model.canvas, model.steered_energy(), model.covariance, tuning)
+        yield model.round(f"texture {number}", TEXTURE_STAGE, energy, tuning.tol)
 
 
 def rounds(problem: Problem) -> Iterator[Round]:
-    model, tuning = EdgeModel(problem), tuning_for(problem.density)
+    model = EdgeModel(problem)
     yield from model.rounds()
-    for number in range(1, tuning.rounds + 1):
-        energy = TextureEnergy(model.canvas, model.steered_energy(), problem.covariance, tuning)
-        yield model.round(f"texture {number}", EDGE_STAGE + 1, energy, tuning.tol)
+    yield from later_rounds(model)
