@@ -6,6 +6,7 @@ from pictures import cat, chart, clipped, face, page, sample
 from skimage.restoration import inpaint_biharmonic
 
 from denoise_cli import add_noise, psnr, restore
+from denoise_cli.restoration.models import edge
 from denoise_cli.restoration.models.table import MODELS
 
 
@@ -90,3 +91,26 @@ def test_impulses_far_above_the_data_do_not_flatten_the_model():
     noisy = add_noise(face(), 0.5, seed=0)
     wide = np.where(noisy == 255, 65535, noisy.astype(np.uint16) * 16).astype(np.uint16)
     assert psnr(face(), restore(wide).image / 16) > score(face(), 0.5) - 0.1
+
+
+@pytest.mark.parametrize("density", [0.5, 0.8])
+def test_smoothing_the_unknowns_reaches_the_same_minimum_sooner(density, monkeypatch):
+    noisy, tuning_for = add_noise(face(160), density, seed=0), edge.tuning_for
+
+    def excess_after_six_steps_and_minimum():
+        values = [line.objective for line in restore(noisy, tol=1e-3).history if line.round == "edge 1"]
+        return values[6] - values[-1], values[-1]
+
+    smoothed = excess_after_six_steps_and_minimum()
+    monkeypatch.setattr(edge, "tuning_for", lambda density: tuning_for(density)._replace(smoothing=0))
+    plain = excess_after_six_steps_and_minimum()
+    assert smoothed[0] < 0.6 * plain[0]
+    assert smoothed[1] == pytest.approx(plain[1], rel=1e-3)
+
+
+@pytest.mark.parametrize("shape", [(160, 160), (159, 157)])
+def test_the_densest_noise_starts_better_from_half_the_size(shape, monkeypatch):
+    clean = face(160)[: shape[0], : shape[1]]
+    coarse = score(clean, 0.94, max_iter=0)
+    monkeypatch.setattr(edge, "COARSE_FROM", 1)
+    assert coarse > score(clean, 0.94, max_iter=0) + 0.3

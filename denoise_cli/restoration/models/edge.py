@@ -1,23 +1,33 @@
 """The edge model: each sample should equal a weighted mean of its neighbours, with weights fitted locally."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from denoise_cli.image.filters import blur
+from denoise_cli.image.filters import blur, cell_sums
 from denoise_cli.kernels.active import kernels
 from denoise_cli.kernels.layout import STEERED, pairs
+from denoise_cli.optimize.loop import minimize
+from denoise_cli.optimize.solvers import DEFAULT_SOLVER, SOLVERS
 from denoise_cli.restoration.models.colour import local_metric, whole_pixel_mixing
 from denoise_cli.restoration.models.problem import Problem, Round
 from denoise_cli.restoration.models.quadratic import Canvas, Energy, QuadraticObjective
-from denoise_cli.runtime.arrays import Array
+from denoise_cli.runtime.arrays import Array, enlarge
 
 PILOT_STAGE, EDGE_STAGE = 0, 1
 PILOT_TOL = 0.1
 ANCHORED_TOLERANCES: tuple[float, ...] = (0.1, 0.05)
 """Targets are a good enough start to fit the weights to at once."""
+COARSE_FROM = 0.89
+"""From this density a grey picture has little detail that half its size cannot hold, so it starts there."""
+COARSE_TOL, COARSE_ITERATIONS = 0.15, 100
+AFTER_COARSE_TOLERANCES = (0.2, 0.15)
+"""For noise all over the picture. In a hole the rim makes most of the gradient, so these stop too soon."""
+GREY_TOLERANCES = {0.2: (0.15, 0.055), 0.6: (0.15, 0.065), 0.8: (0.13, 0.13, 0.13), math.inf: (0.1, 0.065)}
+"""By the density below which they apply."""
 GUESSED_TRUST = 0.25
 """The weight of a restored sample, against a known one, in the fit. More lets a first guess confirm
 itself."""
@@ -47,6 +57,8 @@ class Tuning(NamedTuple):
     """The pull of the fit towards the directions of least variation. Less fits texture, and guesses too."""
     doubt: float
     """The share of the weight that is spread evenly, since few samples leave a direction in doubt."""
+    smoothing: float
+    """How far an unknown moves its neighbours with it. It affects only the number of iterations."""
     grey_tolerances: tuple[float, ...]
     """One for each round. Early rounds only have to be good enough to fit weights to."""
     colour_tolerances: tuple[float, ...]
@@ -61,12 +73,9 @@ def tuning_for(density: float) -> Tuning:
         variation_floor=15 + 150 * (1 - density) ** 2,
         ridge=0.06 * 400**density,
         doubt=max(0.25 * (density - 0.6), 0),
-        grey_tolerances=(0.15, 0.055)
-        if density <= 0.6
-        else (0.1, 0.1, 0.08)
-        if density < 0.8
-        else (0.08, 0.04),
-        colour_tolerances=(0.035,) if density < 0.4 else (0.15, 0.045),
+        smoothing=4.5 * density**1.5 if density > 0.2 else 0,
+        grey_tolerances=next(row for limit, row in GREY_TOLERANCES.items() if density < limit),
+        colour_tolerances=(0.035,) if density < 0.4 else (0.15, 0.055) if density < 0.8 else (0.2, 0.08),
     )
 
 
@@ -92,21 +101,19 @@ class EdgeModel:
 
     def __init__(self, problem: Problem) -> None:
         _, mask, self.covariance, density, *_ = problem
-        self._is_anchored = problem.trust is not None and 2 * np.count_nonzero(
-            problem.trust
-        ) > np.count_nonzero(mask)
+        self._is_anchored = problem.targeted_share() > 0.5
         self._seamless = seamless = problem.seamless
         # The patches of an atlas are sparse, whatever the rest of the image is.
         self.density = density if seamless is None else 0
         self._tuning = tuning_for(self.density)
+        self._smoothing = self._tuning.smoothing if problem.trust is None else 0
+        is_coarse = self.density >= COARSE_FROM and len(mask) == 1
+        start = _coarse_start(problem) if is_coarse else problem.start()
+        if is_coarse and 2 * np.count_nonzero(mask) > mask.size:
+            self._tuning = self._tuning._replace(grey_tolerances=AFTER_COARSE_TOLERANCES)
         # Nothing at a seam counts, and nothing there moves.
-        self.canvas = Canvas(problem.start(), mask if seamless is None else mask & seamless, problem.trust)
-        guessed = (
-            mask.sum(axis=0, dtype=np.uint8)
-            if problem.trust is None
-            else (mask / (1 + problem.trust)).sum(axis=0)
-        )
-        self._trust = 1 - guessed * np.float32((1 - GUESSED_TRUST) / len(mask))
+        self.canvas = Canvas(start, mask if seamless is None else mask & seamless, problem.trust)
+        self._trust = 1 - problem.guessed_share() * np.float32(1 - GUESSED_TRUST)
         if seamless is not None:
             self._trust *= seamless
 
@@ -123,9 +130,8 @@ class EdgeModel:
             yield self.round(f"edge {number}", EDGE_STAGE, self.steered_energy(), tol)
 
     def round(self, name: str, stage: int, energy: Energy, tol: float) -> Round:
-        return Round(
-            name, stage, QuadraticObjective(self.canvas, energy, whole_pixel_mixing(self.covariance)), tol
-        )
+        mixing = whole_pixel_mixing(self.covariance)
+        return Round(name, stage, QuadraticObjective(self.canvas, energy, mixing, self._smoothing), tol)
 
     def _energy(self, weights: Array, metric: Array) -> EdgeEnergy:
         if self._seamless is not None:
@@ -163,6 +169,24 @@ class EdgeModel:
         if channels > 1:
             metric = metric * local_metric(colours, self.covariance, self.density)
         return self._energy(weights, metric)
+
+
+def _coarse_start(problem: Problem) -> Array:
+    """The picture restored at half its size, and enlarged. It is the same whichever solver is chosen."""
+    known = ~problem.lost()
+    counts = cell_sums(known, 2)
+    means = cell_sums(np.where(known, problem.planes, 0), 2) / np.maximum(counts, 1)
+    model = EdgeModel(
+        problem._replace(planes=means, mask=counts == 0, density=problem.density**4, trust=None)
+    )
+    objective = model.round("", EDGE_STAGE, model.steered_energy(), COARSE_TOL).objective
+    point, *_ = minimize(objective, SOLVERS[DEFAULT_SOLVER], tol=COARSE_TOL, max_iter=COARSE_ITERATIONS)
+    height, width = known.shape[1:]
+    padded = np.pad(objective.image(point.x), ((0, 0), (1, 1), (1, 1)), "edge")
+    enlarged = np.ascontiguousarray(enlarge(padded, 2, height + 3, width + 3))
+    # After doubling, these taps interpolate linearly.
+    kernels.blur(enlarged, np.array([0.5, 0.25], np.float32))
+    return np.where(known, problem.planes, enlarged[:, 2:-1, 2:-1])
 
 
 def rounds(problem: Problem) -> Iterator[Round]:
