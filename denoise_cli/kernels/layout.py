@@ -21,6 +21,15 @@ BLOCK, HOP, ABREAST = 16, 4, 8
 
 BINS = (BLOCK // 2 + 1) * BLOCK
 
+REACH = 32
+"""Similar patches are looked for from this many pixels before a patch to one fewer after it, each way."""
+
+GRADES = 4
+"""When patches are compared, each pixel has one of this many weights."""
+
+WIDE = 8
+"""The most samples in a row of a patch, and the multiple that a group's sizes must be."""
+
 CONTEXT_SHAPE = (6, 5, 3, 4, 7, 7, 3)
 """Classes of each feature in a context code: siblings, sides, corners, line, tone, crowd, greys."""
 

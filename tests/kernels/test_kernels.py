@@ -14,12 +14,46 @@ from scipy import ndimage
 
 import denoise_cli
 from denoise_cli.kernels import compiled, twins
-from denoise_cli.kernels.layout import BINS, CONTEXT_MARGIN, HISTOGRAMS, STEERED, pairs
+from denoise_cli.kernels.layout import BINS, CONTEXT_MARGIN, GRADES, HISTOGRAMS, REACH, STEERED, pairs
 
 native = compiled()
 needs_c = pytest.mark.skipif(native is None, reason="the C kernels are not in use")
 KERNEL_SETS = [twins] + [native] * (native is not None)
 sides, seeds = st.integers(1, 80), st.integers(0, 999)
+
+
+def group_arguments(name, height, width, seed):
+    random, side, channels = np.random.default_rng(seed), 3 + seed % 6, 1 + seed // 6 % 3
+    shape = np.hypot(*np.indices((side, side)) - (side - 1) / 2) < side / 2 + seed % 5 / 5
+    height, width = height + 7, width + 7
+    rows, columns, groups, count = height + side - 1, width + side - 1, 1 + seed % 40, 8 * (1 + seed % 7)
+    corners = random.integers((height, width), size=(groups, count, 2), dtype=np.int32)
+    if name == "match":
+        size, spread = (rows + 2 * REACH, columns + 2 * REACH), (1, 3, 500)[seed // 2 % 3]
+        return [
+            *random.integers(spread, size=(2, *size), dtype=np.int16),
+            random.integers(1 + seed % GRADES, size=size, dtype=np.uint8),
+            shape,
+            0.1 + random.random(GRADES, "f4"),
+            seed % 4 / 3,
+            1 + random.random((2 * REACH, 2 * REACH), "f4"),
+            corners[:, 0].copy(),
+            columns + 4,
+            np.zeros((groups, count), np.int32),
+            np.zeros((groups, count), np.float32),
+        ]
+    size, grid = (
+        -(-channels * shape.sum() // 8) * 8,
+        20 * random.random((channels, rows + 4, columns + 4), "f4"),
+    )
+    shared = [grid, shape, corners @ np.int32([columns + 4, 1]), min(count, 8 + seed % 2 * 8)]
+    shared += [np.ones((groups, size), "f4"), np.ones((groups, size, size), "f4"), np.ones_like(grid)]
+    prior = [np.eye(size, dtype="f4") + 0.1, *(3 + 9 * random.random((2, groups), "f4")), 0.3]
+    if name == "fit_groups":
+        return shared + prior
+    twins.fit_groups(*shared, *prior)
+    shared[4] = shared[4][: groups * (seed % 4 > 0)]
+    return shared
 
 
 def arguments(name, height, width, seed):
@@ -61,6 +95,8 @@ def arguments(name, height, width, seed):
     shrink, grow = ((1, 1), (2, 1), (1, 2))[seed % 3]
     potential = (("sqrt", 100.0), ("huber", 10.0), ("power", 1.3))[seed % 3]
     steps = np.uint16([*np.sort(random.integers(0, 40, 6)), 2, 9, 8])
+    if name in ("match", "fit_groups", "score_groups"):
+        return group_arguments(name, height, width, seed)
     padded = levels(height + 2 * CONTEXT_MARGIN, width + 2 * CONTEXT_MARGIN)
     return {
         "amf": [levels(height + 2 * reach, width + 2 * reach).astype(np.float32), values(height, width)],

@@ -29,7 +29,7 @@
 #define MAX(a, b) ((a) > (b) ? (a) : (b))
 
 /* Sums run in a fixed number of lanes, so their order does not depend on the processor. */
-enum { LANES = 16, MOST_ARRAYS = 8 };
+enum { LANES = 16, MOST_ARRAYS = 9 };
 
 typedef Py_ssize_t Size;
 

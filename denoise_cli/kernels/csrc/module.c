@@ -10,10 +10,13 @@
 #include "contexts.h"
 #include "filters.h"
 #include "histograms.h"
+#include "matching.h"
 #include "network.h"
 #include "samples.h"
 #include "steering.h"
 #include "texture.h"
+
+#include "groups.h"
 
 #define KERNEL(name) {#name, name, METH_VARARGS, NULL}
 
@@ -27,13 +30,16 @@ static PyMethodDef methods[] = {
     KERNEL(convolve),
     KERNEL(dot),
     KERNEL(edge),
+    KERNEL(fit_groups),
     KERNEL(gather),
     KERNEL(histograms),
+    KERNEL(match),
     KERNEL(moments),
     KERNEL(products),
     KERNEL(project),
     KERNEL(rank),
     KERNEL(scatter),
+    KERNEL(score_groups),
     KERNEL(smooth),
     KERNEL(steer),
     KERNEL(tally),

@@ -5,7 +5,9 @@ from denoise_cli.kernels.twins.classic import classic
 from denoise_cli.kernels.twins.contexts import contexts, tally
 from denoise_cli.kernels.twins.edge import edge
 from denoise_cli.kernels.twins.filters import blur, rank
+from denoise_cli.kernels.twins.groups import fit_groups, score_groups
 from denoise_cli.kernels.twins.histograms import histograms
+from denoise_cli.kernels.twins.matching import match
 from denoise_cli.kernels.twins.network import convolve, project
 from denoise_cli.kernels.twins.samples import gather, scatter, smooth
 from denoise_cli.kernels.twins.steering import moments, steer
@@ -22,13 +24,16 @@ __all__ = [
     "convolve",
     "dot",
     "edge",
+    "fit_groups",
     "gather",
     "histograms",
+    "match",
     "moments",
     "products",
     "project",
     "rank",
     "scatter",
+    "score_groups",
     "smooth",
     "steer",
     "tally",
