@@ -19,8 +19,8 @@ from denoise_cli.image.noise import corrupt
 from denoise_cli.optimize.solvers import Rule
 from denoise_cli.options import choose_corruption, choose_detection, choose_restoration, idle_options
 from denoise_cli.pipeline import Result
-from denoise_cli.restoration.inpaint import Progress
 from denoise_cli.restoration.models.table import Model
+from denoise_cli.restoration.progress import Progress
 from denoise_cli.runtime.arrays import Array
 
 MOST_LIKELY_CHANNELS = 16

@@ -20,7 +20,8 @@ from denoise_cli.image.windows import Window, within
 from denoise_cli.optimize.loop import CONVERGED
 from denoise_cli.options import flag_name
 from denoise_cli.restoration.history import Iteration, Trace, merge
-from denoise_cli.restoration.inpaint import Progress, Task, inpaint
+from denoise_cli.restoration.inpaint import Task, inpaint
+from denoise_cli.restoration.progress import Progress
 from denoise_cli.restoration.settings import Restoration
 from denoise_cli.runtime.arrays import Array, equal_to
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from denoise_cli.restoration.holes import hole_limits
 from denoise_cli.restoration.minimise import minimise
 from denoise_cli.restoration.models.colour import ChannelGroup, channel_groups
 from denoise_cli.restoration.models.problem import ImageObjective, Problem
+from denoise_cli.restoration.progress import Meter, Progress
 from denoise_cli.restoration.settings import Restoration
 from denoise_cli.runtime.arrays import Array
 from denoise_cli.runtime.lazy import load
@@ -23,9 +25,6 @@ from denoise_cli.runtime.threads import ordered_map
 
 HOLDS_A_HOLE = 0.05
 """With this much trust in its samples, a solid patch owes nothing to what lies beyond a tile's halo."""
-
-Progress = Callable[[int, int], None]
-"""Called with the parts done and the parts in all."""
 
 Deliver = Callable[[Window, int, Array], None]
 """Called with a window, a channel, and a plane in which the wanted samples hold their repairs."""
@@ -64,20 +63,20 @@ def inpaint(task: Task, deliver: Deliver, jobs: int | None, progress: Progress |
     two_tone = model.adapts and task.anchor is None and _is_two_tone(task)
     holes = _trusted_below(task, HOLDS_A_HOLE)
 
-    def restore_part(part: tuple[Window, ChannelGroup, float]) -> Trace | None:
-        core, group, density = part
+    parts = [(core, *pair) for core in cores(height, width, model.tile, tiles.ALIGNMENT) for pair in groups]
+    meter, traces = Meter(progress, len(parts), model.steps), []
+
+    def restore_part(number: int) -> Trace | None:
+        core, group, density = parts[number]
         if (core_with_noise := tiles.shrunk_to_noise(core, task.wanted)) is None:
             return None
-        tile = tiles.with_halo(core_with_noise, holes, density)
-        return _restore_tile(task, tile, group, density, two_tone, deliver)
+        tile = tiles.with_halo(core_with_noise, holes, density, model.context)
+        return _restore_tile(task, tile, group, density, two_tone, deliver, partial(meter.reach, number))
 
-    parts = [(core, *pair) for core in cores(height, width, model.tile, tiles.ALIGNMENT) for pair in groups]
-    traces = []
-    for done, trace in enumerate(ordered_map(restore_part, parts, jobs), start=1):
+    for number, trace in enumerate(ordered_map(restore_part, range(len(parts)), jobs, meter.abandon)):
         if trace:
             traces.append(trace)
-        if progress:
-            progress(done, len(parts))
+        meter.reach(number, 1)
     return traces
 
 
@@ -108,7 +107,13 @@ def _trusted_below(task: Task, least: float) -> Array:
 
 
 def _restore_tile(
-    task: Task, tile: Part, group: ChannelGroup, density: float, two_tone: bool, deliver: Deliver
+    task: Task,
+    tile: Part,
+    group: ChannelGroup,
+    density: float,
+    two_tone: bool,
+    deliver: Deliver,
+    reach: Callable[[float], None],
 ) -> Trace | None:
     block, mask = (_planes(array, tile.seen, group) for array in (task.image, task.mask))
     in_core = np.zeros_like(mask)
@@ -128,7 +133,7 @@ def _restore_tile(
     problem = Problem(grey, mask, group.covariance, density, task.settings, task.max_window, seamless, trust)
     clean = None if task.reference is None else _planes(task.reference, tile.seen, group).take(targets)
 
-    limits = hole_limits(grey, mask if trust is None else mask & (trust == 0)) if model.adapts else None
+    limits = hole_limits(grey, problem.lost()) if model.adapts else None
 
     def finished(planes: Array) -> Array:
         grey = (limits.apply(planes) if limits else planes).take(answers)
@@ -137,7 +142,7 @@ def _restore_tile(
     def error(objective: ImageObjective, x: Array) -> float:
         return 0.0 if clean is None else squared_error(clean[None], finished(objective.image(x))[None])
 
-    planes, trace = minimise(load(models.__name__, model.rounds)(problem), task.settings, error)
+    planes, trace = minimise(load(models.__name__, model.rounds)(problem), task.settings, error, reach)
     block.ravel()[targets] = finished(planes)
     for channel, plane in zip(group.channels, block, strict=True):
         deliver(tile.core, channel, plane[tile.inner])

@@ -13,10 +13,14 @@ ROUND_CAP = 5000
 
 
 def minimise(
-    rounds: Iterable[Round], settings: Restoration, error: Callable[[ImageObjective, Array], float]
+    rounds: Iterable[Round],
+    settings: Restoration,
+    error: Callable[[ImageObjective, Array], float],
+    reach: Callable[[float], None] = lambda share: None,
 ) -> tuple[Array, Trace]:
     trace, spent = Trace(), 0
-    for name, stage, objective, tol in rounds:
+    for name, stage, objective, tol, share_before in rounds:
+        reach(share_before)
         entries = trace.rounds[stage, name] = []
 
         def observe(

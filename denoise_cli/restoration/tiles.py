@@ -24,9 +24,11 @@ def shrunk_to_noise(core: Window, mask: Array) -> Window | None:
     return down, across
 
 
-def with_halo(core: Window, mask: Array, density: float) -> Part:
+def with_halo(core: Window, mask: Array, density: float, context: int = 0) -> Part:
     """Widen a core until the rest of the image cannot sway it: further in dense noise and past holes."""
     halo = ALIGNMENT * round(3 + 0.25 / (1.01 - density))
+    if min(part.stop - part.start for part in core) < 4 * context:
+        halo = max(halo, context)
     while True:
         tile = Part.around(core, halo, mask.shape)
         if halo >= WIDEST_HALO or not _cuts_a_hole(mask, *tile.seen, density):

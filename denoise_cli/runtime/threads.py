@@ -25,8 +25,16 @@ def _take_a_core(number: int, workers: int) -> None:
             os.sched_setaffinity(0, {sorted(os.sched_getaffinity(0))[number]})
 
 
-def ordered_map(work: Callable[[Item], Answer], items: Iterable[Item], jobs: int | None) -> Iterator[Answer]:
-    """Like map. Few answers wait at a time, which bounds memory and lets Ctrl-C end it quickly."""
+def ordered_map(
+    work: Callable[[Item], Answer],
+    items: Iterable[Item],
+    jobs: int | None,
+    abandon: Callable[[], None] = lambda: None,
+) -> Iterator[Answer]:
+    """Like map. Few answers wait at a time, which bounds memory and lets Ctrl-C end it quickly.
+
+    `abandon` is called before the wait for any threads that are still at work, to tell them to stop.
+    """
     rest = iter(items)
     first = list(islice(rest, jobs or available_cores()))
     # An iterator over the list, unlike the list, lets go of its items once they are used up.
@@ -48,4 +56,5 @@ def ordered_map(work: Callable[[Item], Answer], items: Iterable[Item], jobs: int
         while waiting:
             yield waiting.popleft().result()
     finally:
+        abandon()
         pool.shutdown(cancel_futures=True)

@@ -63,3 +63,5 @@ class Round(NamedTuple):
     """Tiles may skip rounds. Their logs are merged in the order of stage, then of name."""
     objective: ImageObjective
     tol: float
+    share_before: float = 0
+    """Of the tile's work, if the model is slow enough to say."""

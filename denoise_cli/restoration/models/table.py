@@ -20,6 +20,10 @@ class Model(NamedTuple):
     """Whether it restores related channels jointly, and keeps a black-and-white image so."""
     packs: bool = False
     """Whether it can restore sparse noise in an atlas of patches."""
+    context: int = 0
+    """How many pixels it must see around a few noisy ones, if that is more than a tile's halo."""
+    steps: int = 1
+    """How many parts a tile counts as, in reports of progress."""
 
 
 DEFAULT_MODEL, PAPERS_MODEL = "edge", "classic"
