@@ -272,7 +272,7 @@ def test_the_twins_restore_as_the_c_kernels_do():
         from denoise_cli.kernels.active import kernels
         print(kernels.__name__)
         for clean in pictures.face(64), pictures.cat(48), pictures.page()[:80]:
-            for model in "edge", "texture", "classic":
+            for model in "edge", "texture", "patches", "classic":
                 result = denoise_cli.restore(denoise_cli.add_noise(clean, 0.4, seed=0), model=model)
                 print(denoise_cli.psnr(clean, result.image))
             noisy = denoise_cli.add_noise(clean, 0.1, kind="random", seed=0)

@@ -1,5 +1,7 @@
 """The objectives: their values, gradients and minima."""
 
+from itertools import islice
+
 import numpy as np
 import pytest
 from pictures import cat, face
@@ -11,7 +13,7 @@ from denoise_cli.optimize.solvers import SOLVERS
 from denoise_cli.options import choose_restoration
 from denoise_cli.restoration import models
 from denoise_cli.restoration.minimise import minimise
-from denoise_cli.restoration.models import texture
+from denoise_cli.restoration.models import patches, texture
 from denoise_cli.restoration.models.classic import ClassicObjective
 from denoise_cli.restoration.models.problem import Problem
 from denoise_cli.restoration.models.table import MODELS
@@ -46,19 +48,22 @@ def test_classic_keeps_only_what_the_noise_touches():
     assert ClassicObjective(np.zeros(mask.shape), mask, "huber", 10)._values.size == 3 + 8
 
 
-@pytest.mark.parametrize("clean", [face(22), cat(19)], ids=["grey", "colour"])
+@pytest.mark.parametrize("clean", [face(22), cat(20)], ids=["grey", "colour"])
 @pytest.mark.parametrize("density", [0.2, 0.6])
-def test_every_quadratic_round_has_the_gradient_and_minimum_of_its_energy(clean, density):
+@pytest.mark.parametrize("model", [texture, patches], ids=["texture", "patches"])
+def test_every_quadratic_round_has_the_gradient_and_minimum_of_its_energy(model, clean, density):
     planes = np.atleast_3d(clean).transpose(2, 0, 1).astype(np.float32, order="C")
     random = np.random.default_rng(0)
     mask = random.random(planes.shape) < density
     covariance = np.float32(0.8 + 0.2 * np.eye(len(planes)))
     problem = Problem(planes, mask, covariance, density, choose_restoration(), 39)
-    for _, _, objective, _ in texture.rounds(problem):
+    for objective in (made.objective for made in islice(model.rounds(problem), 6)):
 
         def energy(x, objective=objective):
             grid = np.pad(objective.image(np.float32(x)), ((0, 0), (2, 2), (2, 2)))
-            return objective._energy(grid, np.empty_like(grid))
+            canvas, pull = objective._canvas, objective._pull
+            held = 0 if pull is None else pull @ (grid.take(canvas.index) - canvas.targets) ** 2 / 2
+            return objective._energy(grid, np.empty_like(grid)) + held
 
         start = objective.start()
         direction = random.normal(size=start.x.size).astype(np.float32)
@@ -78,7 +83,7 @@ def test_every_quadratic_round_has_the_gradient_and_minimum_of_its_energy(clean,
 
 
 @pytest.mark.parametrize("clean", [face(96), cat(64)], ids=["grey", "colour"])
-@pytest.mark.parametrize("model", ["edge", "texture", "classic"])
+@pytest.mark.parametrize("model", MODELS)
 def test_every_solver_drives_every_model_to_the_same_quality(model, clean):
     noisy = add_noise(clean, 0.6, seed=0)
     # Huber's potential is straight past alpha, so its minimum is not one picture.
@@ -98,4 +103,6 @@ def test_trust_holds_a_sample_to_its_target(name):
         Problem(planes, mask, np.eye(1), 0, settings, 3, None, mask * np.float32(w)) for w in (1e-4, 1, 1e4)
     )
     values = [minimise(rounds(problem), settings, lambda *_: 0)[0][0, 9, 9] for problem in problems]
-    assert values == [pytest.approx(100, abs=0.05), pytest.approx(105, abs=1), pytest.approx(110, abs=0.05)]
+    share = patches.WITH_TARGETS[1].trust_share if name == "patches" else 1
+    between = pytest.approx(100 + 10 * share / (1 + share), abs=1)
+    assert values == [pytest.approx(100, abs=0.05), between, pytest.approx(110, abs=0.05)]

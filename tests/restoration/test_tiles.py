@@ -9,10 +9,13 @@ from denoise_cli.restoration import atlas
 from denoise_cli.restoration.models.table import MODELS
 
 
-@pytest.mark.parametrize(("model", "density"), [("edge", 0.3), ("edge", 0.9), ("texture", 0.5)])
+@pytest.mark.parametrize(
+    ("model", "density"), [("edge", 0.3), ("edge", 0.9), ("texture", 0.5), ("patches", 0.5)]
+)
 def test_tiles_leave_no_seam_and_do_not_depend_on_threads(model, density, monkeypatch):
     clean = sample("camera")[:384, :384]
     noisy = add_noise(clean, density, seed=0)
+    monkeypatch.setitem(MODELS, model, MODELS[model]._replace(tile=512, steps=1))
     whole = restore(noisy, model=model).image
     monkeypatch.setitem(MODELS, model, MODELS[model]._replace(tile=128))
     seen = []

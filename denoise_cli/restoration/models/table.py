@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from denoise_cli.kernels.layout import REACH
 from denoise_cli.optimize.stopping import StopRule, small_error, small_gradient
 
 
@@ -31,7 +32,8 @@ MODELS = {
     model.name: model
     for model in (
         Model(DEFAULT_MODEL, "fast and good", "edge:rounds", packs=True),
-        Model("texture", "slower and best", "texture:rounds"),
+        Model("texture", "slower and better", "texture:rounds"),
+        Model("patches", "slowest and best", "patches:rounds", 256, context=REACH, steps=20),
         # Its tiles are larger, so that the papers' images are one problem, as they are in the papers.
         Model(
             PAPERS_MODEL,
