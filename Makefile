@@ -34,6 +34,7 @@ bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/peers.py "$(IMAGES)"
 	$(BIN)/python benchmarks/quality.py "$(IMAGES)"
 	$(BIN)/python benchmarks/arrivals.py "$(IMAGES)"
+	$(BIN)/python benchmarks/patches.py "$(IMAGES)"
 	$(BIN)/python benchmarks/cosmic.py
 	$(BIN)/python benchmarks/classic.py
 	$(BIN)/python benchmarks/scale.py

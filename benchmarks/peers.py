@@ -1,6 +1,7 @@
 """Quality and speed against OpenCV, scikit-image and SciPy: peers.py [FOLDER]
 
-The peers inpaint and do not detect, so they are given the true mask. Our times include detection.
+The peers inpaint and do not detect, so they are given the true mask. Our times include detection,
+and are on one thread.
 """
 
 import cv2
@@ -25,7 +26,7 @@ def biharmonic(noisy, mask):
 
 
 def ours(model):
-    return lambda noisy, _: denoise_cli.restore(noisy, model=model).image
+    return lambda noisy, _: denoise_cli.restore(noisy, model=model, jobs=1).image
 
 
 METHODS = {
@@ -33,7 +34,7 @@ METHODS = {
     "OpenCV Navier-Stokes": lambda noisy, mask: cv2.inpaint(noisy, mask.view(np.uint8), 3, cv2.INPAINT_NS),
     "scikit-image biharmonic": biharmonic,
     "OpenCV FSR_FAST": fsr,
-    **{f"denoise {model}": ours(model) for model in ("classic", "edge", "texture")},
+    **{f"denoise {model}": ours(model) for model in ("classic", "edge", "texture", "patches")},
 }
 SLOW = ("OpenCV FSR_FAST", "scikit-image biharmonic")
 
@@ -51,8 +52,8 @@ def main():
     for name in METHODS:
         seconds[name] = np.array([run(name, sample("camera"), density, 7)[0] for density in DENSITIES])
         row(name, *(f"{value:.3f}" for value in seconds[name]))
-    for top, bottom in (("denoise edge", "OpenCV Navier-Stokes"), ("OpenCV FSR_FAST", "denoise texture")):
-        row(f"{top} / {bottom}", *(f"{ratio:.2f}" for ratio in seconds[top] / seconds[bottom]))
+    for top, bottom in (("denoise edge", "OpenCV Navier-Stokes"), ("denoise patches", "OpenCV FSR_FAST")):
+        row(f"{top} / {bottom}", *(f"{ratio:.3f}" for ratio in seconds[top] / seconds[bottom]))
 
     # FSR takes a minute a megapixel, so each image gives its central 256x256.
     greys = [image for image in clean_images().values() if image.ndim == 2]

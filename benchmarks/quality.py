@@ -18,11 +18,12 @@ def main():
     images = list(clean_images().values())
     densities = (0.1, 0.5, 0.7, 0.9)
     heading(f"Salt and pepper, {len(images)} images", "model", *(f"{d:.0%}" for d in densities))
-    for model in ("classic", "edge", "texture"):
+    for model in ("classic", "edge", "texture", "patches"):
         row(model, *(mean_psnr(images, density, model=model) for density in densities))
     densities = (0.05, 0.2, 0.4, 0.6)
     heading("Random-valued noise", "model", *(f"{d:.0%}" for d in densities))
-    row("edge", *(mean_psnr(images, density, "random") for density in densities))
+    for model in ("edge", "patches"):
+        row(model, *(mean_psnr(images, density, "random", model=model) for density in densities))
 
 
 if __name__ == "__main__":
