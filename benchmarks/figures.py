@@ -7,8 +7,9 @@ from histories import compressed
 from PIL import Image
 from scipy import ndimage
 
-from denoise_cli import add_noise, restore
-from denoise_cli.jobs.preview import side_by_side
+from denoise_cli import add_noise, psnr, restore
+from denoise_cli.image.levels import Range
+from denoise_cli.jobs.preview import shown, side_by_side
 
 DOCS = ROOT / "docs"
 SIDE, ZOOM = 80, 2
@@ -41,9 +42,21 @@ def headline():
     Image.fromarray(side_by_side(panels)).save(DOCS / "before-after.png", optimize=True)
 
 
+def models():
+    clean, part = sample("camera"), np.s_[300:428, 225:353]
+    noisy = add_noise(clean, 0.8, seed=0)
+    panels = [("Clean, before 80% salt and pepper", clean)]
+    for model in ("edge", "texture", "patches"):
+        restored = restore(noisy, model=model).image
+        panels.append((f"{model}: {psnr(clean[part], restored[part]):.1f} dB", restored))
+    sheet = side_by_side([(text, shown(image[*part, None], Range(0, 255))) for text, image in panels])
+    Image.fromarray(sheet[..., 0]).save(DOCS / "pictures" / "models.png", optimize=True)
+
+
 def main():
     (DOCS / "pictures").mkdir(exist_ok=True)
     headline()
+    models()
     random, face, eye = (
         np.random.default_rng(0),
         sample("camera")[100:228, 170:298],
