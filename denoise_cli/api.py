@@ -197,9 +197,9 @@ def restore(
     widest outlier. Samples equal to `missing` are repaired, and those equal to `keep` never are.
 
     `solver` is a name such as "mcg" or "mcg:t=2", or a direction rule of your own. `model` is "edge" (the
-    default), "texture" or "classic"; `potential` or `alpha` implies "classic". `mask`, non-zero at bad
-    samples, replaces detection. `reference` adds the PSNR to each line of the history. `range` overrides
-    the inferred (lowest, highest) value. `jobs` limits the threads and never changes the result.
+    default), "texture", "patches" or "classic"; `potential` or `alpha` implies "classic". `mask`, non-zero
+    at bad samples, replaces detection. `reference` adds the PSNR to each line of the history. `range`
+    overrides the inferred (lowest, highest) value. `jobs` limits the threads and never changes the result.
     `progress` is called with (parts done, parts in all).
 
     Raises `DenoiseError`, a `ValueError`, for a bad image or option.

@@ -59,7 +59,7 @@ def restore(**given: Any) -> None:
 
     \b
       denoise restore noisy.png
-      denoise restore noisy.png -o best.png --model texture
+      denoise restore noisy.png -o best.png --model patches
       denoise restore scans/ -o cleaned/ --recursive --skip-existing
       denoise restore frame.fits --noise cosmic,lines
       denoise restore depth.png --missing 0
