@@ -6,7 +6,7 @@ INLINE void add_tap(float *sum, float tap, const float *before, const float *aft
 
 /* Rows are blurred across into a ring of 2 * reach + 1, then down into place. */
 CLONED static void blur_planes(float *data, Size planes, Size height, Size width, const float *taps, Size reach,
-                               float *work) {
+                        float *work) {
     const Size pitch = row_pitch(width), held = 2 * reach + 1;
     float *ring = work, *zeros = ring + held * pitch, *line = zeros + pitch + reach;
     for (float *plane = data; planes--; plane += height * width)
@@ -46,23 +46,26 @@ static PyObject *blur(PyObject *self, PyObject *args) {
 /* Batcher's merge-exchange network, on 128 samples at a time. */
 enum { STRIP = 128, MOST_RANKED = 49 };
 
-INLINE void sort_strips(float strips[][STRIP], int count) {
+/* The lower values go to a spare strip, the last. In place, compilers use masked stores, which are slow in AVX2. */
+INLINE void sort_strips(float **strips, int count) {
     for (int p = 1; p < count; p *= 2)
         for (int k = p; k >= 1; k /= 2)
             for (int j = k & (p - 1); j + k < count; j += 2 * k)
                 for (int i = j; i < j + k && i + k < count; i++) {
                     if ((i ^ (i + k)) >= 2 * p) continue;
-                    float *low = strips[i], *high = strips[i + k];
+                    float *low = strips[count], *high = strips[i + k], *spent = strips[i];
                     INDEPENDENT for (int x = 0; x < STRIP; x++) {
-                        float a = low[x], b = high[x];
-                        /* Two comparisons. With one, GCC swaps by masked stores, which are slow in AVX2. */
+                        float a = spent[x], b = high[x];
                         low[x] = MIN(a, b), high[x] = MAX(a, b);
                     }
+                    strips[i] = low, strips[count] = spent;
                 }
 }
 
 CLONED static void rank_rows(Array image, const Size *offsets, int count, Size first, Array out) {
-    _Alignas(64) float strips[MOST_RANKED][STRIP] = {{0}};
+    _Alignas(64) float memory[MOST_RANKED + 1][STRIP] = {{0}};
+    float *strips[MOST_RANKED + 1];
+    for (int i = 0; i <= count; i++) strips[i] = memory[i];
     const Size height = out.shape[1], width = out.shape[2];
     for (Size y = 0; y < height; y++)
         for (Size x = 0; x < width; x += STRIP) {

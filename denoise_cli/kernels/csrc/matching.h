@@ -18,6 +18,17 @@ typedef struct {
     float floor;
 } Search;
 
+/* GCC makes one instruction of the loop. Clang does not, but has a function for it. */
+INLINE void add_absolute(Shorts *total, const Shorts *d) {
+#ifdef __clang__
+    *total += __builtin_elementwise_abs(*d);
+#else
+    Shorts size;
+    INDEPENDENT for (int l = 0; l < LANES; l++) size[l] = (int16_t)abs((*d)[l]);
+    *total += size;
+#endif
+}
+
 /* For SEARCH patches side by side, the sums of absolute differences from the reference at some pixels. */
 INLINE void differences(const int16_t *guide, const int16_t *level, const Size *offsets, const Shorts *own, Size count,
                         uint16_t *sums) {
@@ -25,9 +36,7 @@ INLINE void differences(const int16_t *guide, const int16_t *level, const Size *
     for (Size i = 0; i < count; i++) {
         UNROLLED for (int v = 0; v < SEARCH / LANES; v++) {
             const Shorts d = ((const Shorts *)(guide + offsets[i]))[v] - ((const Shorts *)level)[v] - own[i];
-            Shorts size;
-            INDEPENDENT for (int l = 0; l < LANES; l++) size[l] = (int16_t)abs(d[l]);
-            total[v] += size;
+            add_absolute(total + v, &d);
         }
     }
     UNROLLED for (int v = 0; v < SEARCH / LANES; v++) ((Shorts *)sums)[v] = total[v];

@@ -14,7 +14,8 @@ static int scatter_samples(Layout l, const float *x, float *grid) {
             Size at = c * l.whole + i;
             uint32_t index = l.index[at];
             float mixed = 0;
-            for (Size e = 0; e < l.channels; e++) mixed += l.mixing[c * l.channels + e] * x[e * l.whole + i];
+            UNROLLED for (int e = 0; e < MOST_CHANNELS; e++)
+                if (e < l.channels) mixed += l.mixing[c * l.channels + e] * x[e * l.whole + i];
             if (index >= l.grid_size) return 0;
             grid[index] = l.scale[at] * mixed;
         }
