@@ -64,6 +64,8 @@ SHARED Array borrow(Call *call, PyObject *object, const char *types, int ndim, i
     }
     call->held++;
     const char *format = view->format ? view->format : "B";
+    /* On Windows a long has 32 bits, and NumPy calls its int32 a long. */
+    if (sizeof(long) == sizeof(int32_t) && !strcmp(format, "l")) format = "i";
     int known = format[0] && !format[1] && strchr(types, format[0]);
     if (!require(call, known, "array has the wrong element type") ||
         !require(call, view->ndim == ndim, "array has the wrong number of dimensions") ||
