@@ -12,7 +12,7 @@ from denoise_cli.kernels import compiled
 
 needs_compiler = pytest.mark.skipif(compiled() is None, reason="the C kernels are not in use")
 # One instruction set is enough here, and three times as quick to compile.
-ENVIRONMENT = os.environ | {"CFLAGS": "-DCLONED=", "DENOISE_KERNELS": ""}
+ENVIRONMENT = os.environ | {"CFLAGS": "-DBASELINE_ONLY", "DENOISE_KERNELS": ""}
 
 
 def run(*words, cwd, **variables):

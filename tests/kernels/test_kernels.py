@@ -173,6 +173,30 @@ def test_c_matches_its_twin(name, height, width, seed):
             np.testing.assert_allclose(a, b, rtol=0, atol=0 if exact else 1e-4 * max(np.abs(b).max(), 10))
 
 
+@needs_c
+@pytest.mark.parametrize("name", twins.__all__)
+@given(sides, sides, seeds)
+def test_every_instruction_set_gives_the_same_bits(name, height, width, seed):
+    def outcome(kernels):
+        call = arguments(name, height, width, seed)
+        answer = getattr(kernels, name)(*call)
+        return answer, [array.tobytes() for array in call if isinstance(array, np.ndarray)]
+
+    *narrower, widest = native.instruction_sets.values()
+    if not narrower:
+        pytest.skip("this processor has one instruction set")
+    expected = outcome(widest)
+    for kernels in narrower:
+        assert outcome(kernels) == expected, kernels.__name__
+
+
+@needs_c
+def test_the_instruction_sets_are_those_that_numpy_finds():
+    found = np._core._multiarray_umath.__cpu_features__
+    expected = ["baseline"] + ["AVX2"] * found["AVX2"] + ["AVX-512"] * found["AVX512_SKX"]
+    assert list(native.instruction_sets) == expected
+
+
 def spoiled(array):
     yield array.astype(np.int8)
     yield array[None]

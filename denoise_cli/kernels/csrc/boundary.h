@@ -1,20 +1,4 @@
 /* Checked access to Python buffers. Every array reaches a kernel through borrow(). */
-#define Py_LIMITED_API 0x030B0000
-#include <Python.h>
-#include <stdint.h>
-#include <stdlib.h>
-#include <string.h>
-#include <tgmath.h>
-
-/* One copy of a kernel for each instruction set, picked when the library loads. */
-#if defined(__x86_64__) && defined(__GLIBC__) && defined(__has_attribute) && !defined(CLONED)
-#if __has_attribute(target_clones)
-#define CLONED __attribute__((target_clones("avx512f", "avx2", "default")))
-#endif
-#endif
-#ifndef CLONED
-#define CLONED
-#endif
 
 #define INLINE static inline __attribute__((always_inline))
 #define SHARED static __attribute__((noinline))

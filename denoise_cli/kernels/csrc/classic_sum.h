@@ -47,7 +47,7 @@ INLINE double TYPED(classic_sum)(int kind, T alpha, const T *values, uint32_t co
     return total / 2;
 }
 
-CLONED static double TYPED(classic)(int kind, T alpha, Array values, const uint32_t *neighbours, Array gradient) {
+SHARED double TYPED(classic)(int kind, T alpha, Array values, const uint32_t *neighbours, Array gradient) {
 #define WITH(kind) TYPED(classic_sum)(kind, alpha, values.data, (uint32_t)values.size, neighbours, gradient.size, gradient.data)
     return kind == SQRT ? WITH(SQRT) : kind == HUBER ? WITH(HUBER) : WITH(POWER);
 }

@@ -57,8 +57,8 @@ INLINE void sibling_feature(const uint8_t *first, const uint8_t *second, Size W,
     }
 }
 
-CLONED static void context_rows(Array levels, Array siblings, Size reach, const uint16_t *given, Array out,
-                                uint16_t *work) {
+SHARED void context_rows(Array levels, Array siblings, Size reach, const uint16_t *given, Array out,
+                         uint16_t *work) {
     const Size H = out.shape[0], W = out.shape[1], S = levels.shape[1], margin = CONTEXT_MARGIN;
     uint16_t *columns = work, *wide = columns + 3 * S, steps[STEPS];
     uint8_t *pattern = (uint8_t *)(wide + 3 * S), *nearest = pattern + S, *kin = nearest + S, *absent = kin + S;

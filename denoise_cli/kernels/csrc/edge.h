@@ -108,7 +108,7 @@ INLINE void spread_rows(const int K, const float *z, const float *w, Size pitch,
 #define FOR_STENCIL(function, ...) \
     (K == 2 ? function(2, __VA_ARGS__) : K == 6 ? function(6, __VA_ARGS__) : function(8, __VA_ARGS__))
 
-CLONED static double edge_rows(Size K, Grid g, const float *weights, const float *metric, float *out, float *work) {
+SHARED double edge_rows(Size K, Grid g, const float *weights, const float *metric, float *out, float *work) {
     const Size C = g.channels, H = g.height, W = g.width, S = g.stride, pitch = row_pitch(S);
     const Size cells = g.cell_rows * g.cell_columns, whole = W / LANES * LANES, padded = (W + LANES - 1) / LANES * LANES;
     float *w = work + LANES, *m = w + K * pitch, *r = m + C * C * pitch, *z = r + 2 * C * pitch;

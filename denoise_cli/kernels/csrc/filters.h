@@ -5,7 +5,7 @@ INLINE void add_tap(float *sum, float tap, const float *before, const float *aft
 }
 
 /* Rows are blurred across into a ring of 2 * reach + 1, then down into place. */
-CLONED static void blur_planes(float *data, Size planes, Size height, Size width, const float *taps, Size reach,
+SHARED void blur_planes(float *data, Size planes, Size height, Size width, const float *taps, Size reach,
                         float *work) {
     const Size pitch = row_pitch(width), held = 2 * reach + 1;
     float *ring = work, *zeros = ring + held * pitch, *line = zeros + pitch + reach;
@@ -62,7 +62,7 @@ INLINE void sort_strips(float **strips, int count) {
                 }
 }
 
-CLONED static void rank_rows(Array image, const Size *offsets, int count, Size first, Array out) {
+SHARED void rank_rows(Array image, const Size *offsets, int count, Size first, Array out) {
     _Alignas(64) float memory[MOST_RANKED + 1][STRIP] = {{0}};
     float *strips[MOST_RANKED + 1];
     for (int i = 0; i <= count; i++) strips[i] = memory[i];

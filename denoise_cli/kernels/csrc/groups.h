@@ -162,7 +162,7 @@ INLINE void estimate(const Patch *p, float *x, Size K, Prior prior, float ridge,
 }
 
 /* Both return 0 on meeting a patch outside the grid. */
-CLONED static int fit_all(const Patch *p, Groups a, Prior prior, int32_t *turned, float *work) {
+SHARED int fit_all(const Patch *p, Groups a, Prior prior, int32_t *turned, float *work) {
     const Size N = p->padded, n = p->samples, pixels = n / p->channels, K = a.count;
     float *s = work, *t = s + N * N, *w = t + N, *x = t + 2 * N * N;
     int32_t corners[MOST_MEMBERS], *next = turned;
@@ -192,7 +192,7 @@ CLONED static int fit_all(const Patch *p, Groups a, Prior prior, int32_t *turned
     return 1;
 }
 
-CLONED static int score_all(const Patch *p, Groups a, float *work, double *energy) {
+SHARED int score_all(const Patch *p, Groups a, float *work, double *energy) {
     const Size N = p->padded;
     float *y = work, *x = y + WIDE * N;
     int32_t corners[MOST_MEMBERS];

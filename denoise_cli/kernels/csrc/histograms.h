@@ -96,7 +96,7 @@ INLINE void bin_samples(const float *row, const float *other_row, Size w, Size c
 }
 
 /* A row of BINNED / BLOCK_SIDE blocks at a time, so that their counts stay in the cache. */
-CLONED static void count_blocks(Array padded, const float *sibling, float black, float white, float step, Array out) {
+SHARED void count_blocks(Array padded, const float *sibling, float black, float white, float step, Array out) {
     const Size pitch = padded.shape[1], height = padded.shape[0] - 2 * RING_MARGIN, width = pitch - 2 * RING_MARGIN;
     _Alignas(64) Binned binned;
     uint16_t counts[BINNED / BLOCK_SIDE][HISTOGRAM_BINS + RARE_KINDS], listed[BINNED];

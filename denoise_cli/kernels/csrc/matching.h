@@ -118,7 +118,7 @@ INLINE int sort_least(int32_t *keys, Size wanted, int32_t *kept) {
 }
 
 /* Returns 0 on meeting a corner that is outside the picture, or has too few patches within reach. */
-CLONED static int match_all(const Search *s, const int32_t *corners, Size groups, int32_t *members, int32_t *distances) {
+SHARED int match_all(const Search *s, const int32_t *corners, Size groups, int32_t *members, int32_t *distances) {
     _Alignas(64) int32_t keys[PILES * PILE_HEIGHT], kept[CANDIDATES + LANES];
     for (Size place = CANDIDATES; place < PILES * PILE_HEIGHT; place++) keys[place] = NO_KEY;
     for (Size g = 0; g < groups; g++) {

@@ -4,41 +4,29 @@
    Each output sums its inputs in the same order whatever the vector width. */
 
 typedef float Eight __attribute__((vector_size(32), aligned(4), may_alias));
-typedef float Sixteen __attribute__((vector_size(64), aligned(4), may_alias));
+typedef float Register __attribute__((vector_size(VECTOR_BYTES), aligned(4), may_alias));
 
 enum { ROWS = 6, PATCHES = 2 * ROWS, POINTS = 36, MOST_FEATURES = 256 };
 
-/* out = x w + first, for ROWS rows. `w` is in panels of LANES columns, each depth x LANES. */
-#define MULTIPLY_ROWS(Vector)                                                                             \
-    INLINE void multiply_##Vector(const float *x, Size depth, const float *w, const float *first, Size columns, \
-                                  float *out) {                                                           \
-        enum { PARTS = LANES * sizeof(float) / sizeof(Vector) };                                          \
-        for (Size column = 0; column < columns; column += LANES) {                                        \
-            Vector sums[ROWS][PARTS];                                                                     \
-            UNROLLED for (int r = 0; r < ROWS; r++)                                                       \
-                UNROLLED for (int p = 0; p < PARTS; p++) sums[r][p] = ((const Vector *)(first + column))[p]; \
-            for (Size k = 0; k < depth; k++, w += LANES)                                                  \
-                UNROLLED for (int r = 0; r < ROWS; r++)                                                   \
-                    UNROLLED for (int p = 0; p < PARTS; p++) sums[r][p] += x[r * depth + k] * ((const Vector *)w)[p]; \
-            UNROLLED for (int r = 0; r < ROWS; r++)                                                       \
-                UNROLLED for (int p = 0; p < PARTS; p++) ((Vector *)(out + r * columns + column))[p] = sums[r][p]; \
-        }                                                                                                 \
-    }
-
-MULTIPLY_ROWS(Eight)
-MULTIPLY_ROWS(Sixteen)
-
 static const float NOTHING[MOST_FEATURES];
 
-CLONED static void multiply(const float *x, Size rows, Size depth, const float *w, const float *first, Size columns,
-                            float *out) {
-#ifdef __x86_64__
-    const int wide = __builtin_cpu_supports("avx512f");
-#else
-    const int wide = 0;
-#endif
-    for (; rows > 0; rows -= ROWS, x += ROWS * depth, out += ROWS * columns)
-        wide ? multiply_Sixteen(x, depth, w, first, columns, out) : multiply_Eight(x, depth, w, first, columns, out);
+/* out = x w + first, ROWS rows at a time. `w` is in panels of LANES columns, each depth x LANES. */
+SHARED void multiply(const float *x, Size rows, Size depth, const float *panels, const float *first, Size columns,
+                     float *out) {
+    enum { PARTS = LANES * sizeof(float) / sizeof(Register) };
+    for (; rows > 0; rows -= ROWS, x += ROWS * depth, out += ROWS * columns) {
+        const float *w = panels;
+        for (Size column = 0; column < columns; column += LANES) {
+            Register sums[ROWS][PARTS];
+            UNROLLED for (int r = 0; r < ROWS; r++)
+                UNROLLED for (int p = 0; p < PARTS; p++) sums[r][p] = ((const Register *)(first + column))[p];
+            for (Size k = 0; k < depth; k++, w += LANES)
+                UNROLLED for (int r = 0; r < ROWS; r++)
+                    UNROLLED for (int p = 0; p < PARTS; p++) sums[r][p] += x[r * depth + k] * ((const Register *)w)[p];
+            UNROLLED for (int r = 0; r < ROWS; r++)
+                UNROLLED for (int p = 0; p < PARTS; p++) ((Register *)(out + r * columns + column))[p] = sums[r][p];
+        }
+    }
 }
 
 INLINE Size in_panels(Size k, Size column, Size depth) { return (column / LANES * depth + k) * LANES + column % LANES; }
@@ -112,7 +100,7 @@ INLINE void collect_patch(const float *products, const float *bias, int adding, 
 }
 
 /* Each point's block is LANES longer than it need be, so that the 36 do not share a cache set. */
-CLONED static void convolve_patches(Array x, const float *taps, const float *bias, int adding, Array out, float *work) {
+SHARED void convolve_patches(Array x, const float *taps, const float *bias, int adding, Array out, float *work) {
     const Size C = x.shape[3], K = out.shape[3], down = (x.shape[1] + 3) / 4, across = (x.shape[2] + 3) / 4;
     const Size in_step = PATCHES * C + LANES, out_step = PATCHES * K + LANES, count = x.shape[0] * down * across;
     float *w = work, *spread = w + POINTS * C * K, *products = spread + POINTS * in_step;
@@ -165,8 +153,8 @@ static Pixels pixels_of(Array array, Size side) {
     return (Pixels){array.data, side, side * array.shape[3], array.shape[2] * array.shape[3]};
 }
 
-CLONED static void project_rows(Pixels x, Size lines, Size width, const float *weights, const float *bias, Pixels out,
-                                float *work) {
+SHARED void project_rows(Pixels x, Size lines, Size width, const float *weights, const float *bias, Pixels out,
+                         float *work) {
     const Size depth = x.side * x.run, columns = out.side * out.run;
     float *w = work, *from = w + depth * columns, *to = from + PATCHES * depth;
     for (Size k = 0; k < depth; k++)

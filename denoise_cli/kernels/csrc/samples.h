@@ -85,7 +85,7 @@ INLINE void smooth_rows(const int before, Grid g, const float *weights, float ow
         }
 }
 
-CLONED static void smooth_any(int before, Grid g, const float *weights, float share, float *out, float *sums) {
+SHARED void smooth_any(int before, Grid g, const float *weights, float share, float *out, float *sums) {
     const float own = 4 / (4 + share), around = own * share / 16;
     if (before) smooth_rows(1, g, weights, own, around, out, sums);
     else smooth_rows(0, g, weights, own, around, out, sums);

@@ -62,8 +62,8 @@ INLINE void moment_rows(const int K, Grid g, Size top, Size left, Size W, const 
            bends.shape[1] * bends.shape[2], (W + 3) / 4);
 }
 
-CLONED static void moments_any(Size K, Grid g, const float *trust, float bend_share, Array slopes, Array bends,
-                               Array colours, float *work) {
+SHARED void moments_any(Size K, Grid g, const float *trust, float bend_share, Array slopes, Array bends,
+                        Array colours, float *work) {
     fill_margins(g);
     for (Size top = 0; top < g.height; top += 4)
         for (Size left = 0; left < g.width; left += MOMENT_COLUMNS) {
@@ -157,7 +157,7 @@ INLINE void steer_rows(const int K, Array slopes, Array bends, Fit fit, float *w
     }
 }
 
-CLONED static void steer_any(Size K, Array slopes, Array bends, Fit fit, float *weights, float *roughness, float *work) {
+SHARED void steer_any(Size K, Array slopes, Array bends, Fit fit, float *weights, float *roughness, float *work) {
     if (K == 6) steer_rows(6, slopes, bends, fit, weights, roughness, work);
     else steer_rows(8, slopes, bends, fit, weights, roughness, work);
 }

@@ -76,7 +76,7 @@ INLINE void synthesise(float *plane, Size pitch, const float *window, const floa
 }
 
 /* With `sums`, the energy under the weights in `bins`, and its gradient. Without, the power into `bins`. */
-CLONED static double sweep_blocks(const float *plane, Size pitch, const float *window, Array bins, float *sums) {
+SHARED double sweep_blocks(const float *plane, Size pitch, const float *window, Array bins, float *sums) {
     const Size across = bins.shape[2];
     float mean_weight[BLOCK * BLOCK], window_sum = 0;
     double energy = 0;

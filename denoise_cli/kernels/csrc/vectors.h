@@ -23,8 +23,8 @@ enum { RUN = 32 * LANES };
         for (; i < n; i++) total += (double)x[i] * y[i];                                               \
         return total;                                                                                  \
     }                                                                                                  \
-    CLONED static double dot_##T(const T *x, const T *y, Size n) { return inner_##T(x, y, n); }        \
-    CLONED static void products_##T(const T *g, const T *g0, const T *d, Size n, double *sums) {       \
+    SHARED double dot_##T(const T *x, const T *y, Size n) { return inner_##T(x, y, n); }               \
+    SHARED void products_##T(const T *g, const T *g0, const T *d, Size n, double *sums) {              \
         T y[RUN];                                                                                      \
         for (Size at = 0; at < n; at += RUN) {                                                         \
             Size m = MIN(RUN, n - at);                                                                 \
@@ -36,7 +36,7 @@ enum { RUN = 32 * LANES };
             sums[4] += inner_##T(y, y, m);                                                             \
         }                                                                                              \
     }                                                                                                  \
-    CLONED static void combine_##T(T *out, T a, const T *x, T b, const T *y, Size n) {                 \
+    SHARED void combine_##T(T *out, T a, const T *x, T b, const T *y, Size n) {                        \
         INDEPENDENT for (Size i = 0; i < n; i++) out[i] = a * x[i] + b * y[i];                         \
     }
 
