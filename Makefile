@@ -10,7 +10,7 @@ score fit fit-sharp tune: export OPENBLAS_NUM_THREADS := 1
 BIN := $(VENV)/bin
 BUILT_FROM := pyproject.toml $(wildcard denoise_cli/kernels/csrc/*)
 
-.PHONY: demo test lint bench figures score fit fit-sharp tune train train-grey train-colour clean
+.PHONY: demo test lint wheels bench figures score fit fit-sharp tune train train-grey train-colour clean
 
 demo: $(VENV)/.has-core
 	$(BIN)/denoise --version
@@ -28,7 +28,10 @@ test: $(VENV)/.has-dev
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy --strict denoise_cli training
+	$(BIN)/mypy --strict denoise_cli training wheels
+
+wheels: $(VENV)/.has-wheels
+	$(BIN)/python wheels/cross.py
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/peers.py "$(IMAGES)"
