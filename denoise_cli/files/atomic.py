@@ -5,6 +5,7 @@ import io
 import os
 import stat
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -14,6 +15,7 @@ from denoise_cli.errors import FileError, Notice
 from denoise_cli.files.identity import inherit_identity
 
 STANDARD_STREAM = Path("-")
+LOCK_SECONDS = 1
 
 
 def _mode(path: Path) -> int:
@@ -134,8 +136,23 @@ class AtomicFile:
                 # What is replaced may be the only copy.
                 os.fsync(self._raw.fileno())
             self.file.close()
-            self._temporary.replace(self._target)
+            self._replace(self._temporary)
         return notices
+
+    def _replace(self, finished: Path) -> None:
+        """On Windows this fails while either file is open, as a virus scanner may have it for a moment."""
+        deadline = time.monotonic() + LOCK_SECONDS
+        while True:
+            try:
+                finished.replace(self._target)
+                return
+            except PermissionError as error:
+                if sys.platform != "win32":
+                    raise
+                if time.monotonic() > deadline:
+                    cause = "cannot write: permission denied, or another program has it open"
+                    raise FileError(self.path, cause) from error
+                time.sleep(LOCK_SECONDS / 20)
 
     def _pour(self) -> None:
         self.file.seek(0)

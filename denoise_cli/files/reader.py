@@ -44,6 +44,9 @@ class ImageReader:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         self._cleanup.close()
 
     def __iter__(self) -> Iterator[Frame]:

@@ -139,6 +139,9 @@ class OpenFiles(ExitStack):
         # All are checked first, so that a refusal leaves no side file either.
         for key in outputs.keys() & self.images.keys():
             self.images[key].verify()
+        # Windows cannot replace a file that is open.
+        for reader in (self.source, *self.others.values()):
+            reader.close()
         # The main output goes last: once it exists, --skip-existing may take the rest for granted.
         for key in sorted(outputs, key=lambda key: key == "output"):
             report.warn(*outputs[key].commit())
