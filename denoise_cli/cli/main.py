@@ -16,6 +16,7 @@ from denoise_cli.cli.psnr import psnr
 from denoise_cli.cli.restore import restore
 from denoise_cli.cli.solvers import solvers
 from denoise_cli.errors import DenoiseError, OptionError
+from denoise_cli.files.atomic import is_closed_pipe
 from denoise_cli.kernels import compiled
 
 
@@ -94,6 +95,9 @@ def main() -> None:
     except DenoiseError as error:
         _fail(str(error), FAILED)
     except OSError as error:
+        if is_closed_pipe(error, sys.stdout):
+            _silence_output()
+            sys.exit(PIPE_CLOSED)
         Printer().error(f"{error.filename or 'standard output'}: {(error.strerror or str(error)).lower()}")
         _silence_output()
         sys.exit(FAILED)

@@ -54,14 +54,28 @@ def blamed_on(path: Path, doing: str) -> Iterator[None]:
         raise FileError(path, f"cannot {doing}: {(error.strerror or str(error)).lower()}") from error
 
 
+def is_closed_pipe(error: OSError, stream: IO[Any]) -> bool:
+    """Windows reports a pipe with no reader as an invalid argument."""
+    if sys.platform != "win32" or error.errno != errno.EINVAL or error.filename:
+        return False
+    with suppress(OSError):
+        return stat.S_ISFIFO(os.fstat(stream.fileno()).st_mode)
+    return False
+
+
 def write_all(stream: IO[bytes], data: bytes) -> None:
     """Under PYTHONUNBUFFERED a standard stream may take part of the data and say nothing."""
     rest = memoryview(data)
-    while rest:
-        if not (taken := stream.write(rest)):
-            raise OSError(errno.EAGAIN, os.strerror(errno.EAGAIN))
-        rest = rest[taken:]
-    stream.flush()
+    try:
+        while rest:
+            if not (taken := stream.write(rest)):
+                raise OSError(errno.EAGAIN, os.strerror(errno.EAGAIN))
+            rest = rest[taken:]
+        stream.flush()
+    except OSError as error:
+        if is_closed_pipe(error, stream):
+            raise BrokenPipeError(errno.EPIPE, os.strerror(errno.EPIPE)) from error
+        raise
 
 
 class _Watched(io.FileIO):
