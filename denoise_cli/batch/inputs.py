@@ -61,7 +61,7 @@ def _search(
 ) -> Iterator[Item]:
     path = Path(word)
     if is_glob(word):
-        root, matches = _expanded(path, ending=os.sep * word.endswith(os.sep))
+        root, matches = _expanded(path, ending=os.sep * word.endswith(("/", os.sep)))
         candidates = [found for m in matches for found in (_walk(m, recursive) if is_folder(m) else [m])]
     elif word != "-" and is_folder(path):
         root, candidates = path, list(_walk(path, recursive))

@@ -76,12 +76,19 @@ def _fail(message: str, status: int) -> NoReturn:
     sys.exit(status)
 
 
+def _words() -> list[str]:
+    """Windows shells expand nothing. Click would expand patterns and $NAME, but a folder's layout comes
+    from the pattern itself, and $ is legal in a name. That leaves ~ to expand here."""
+    homes = ("~/", "~\\") if sys.platform == "win32" else ()
+    return [os.path.expanduser(w) if f"{w}/".startswith(homes) else w for w in sys.argv[1:]]  # noqa: PTH111
+
+
 def main() -> None:
     # Nothing here uses BLAS at scale, and its threads slow start-up and make forking unsafe.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
-        sys.exit(denoise.main(prog_name="denoise", standalone_mode=False))
+        sys.exit(denoise.main(_words(), "denoise", standalone_mode=False))
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
         sys.exit(USAGE)
