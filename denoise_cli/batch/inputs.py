@@ -5,6 +5,7 @@ import os
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
+from denoise_cli.batch.places import place_of
 from denoise_cli.files.atomic import is_folder, is_pipe
 from denoise_cli.files.camera_raw import is_raw_file
 from denoise_cli.files.formats import FORMATS, Searched
@@ -39,7 +40,7 @@ def find_inputs(
 ) -> list[Item]:
     """Files named outright are always taken. Searches pass over what this command writes and, unless they are
     for `everything`, over data files among pictures. If `formats_stay`, L.fit cannot clash with L.jpg."""
-    avoided = {os.path.realpath(place) for place in own_places}
+    avoided = {place_of(place) for place in own_places}
     items: dict[str, Item] = {}
     for word in words:
         found = list(_search(word, recursive, own_tags, avoided, everything, formats_stay))
@@ -69,13 +70,13 @@ def _search(
         yield Item(path, Path(path.name))
         return
     # An output folder that is the searched folder, or holds it, hides nothing.
-    top = os.path.realpath(root) + os.sep
+    top = place_of(root) + os.sep
     hidden = tuple(place + os.sep for place in avoided if not top.startswith(place + os.sep))
     images = {}
     for found in candidates:
         if isinstance(found, OSError):
             yield Item(Path(found.filename), Path(), fault=f"cannot read: {str(found.strerror).lower()}")
-        elif hidden and (os.path.realpath(found) + os.sep).startswith(hidden):
+        elif hidden and (place_of(found) + os.sep).startswith(hidden):
             continue
         elif tag_of(found) not in own_tags and (name := _image_format(found)):
             # A pattern that spells out the suffix asks for that format.

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from denoise_cli.batch.inputs import TAGS, Partners, find_inputs, names_many, tag_of
+from denoise_cli.batch.places import place_of
 from denoise_cli.errors import OptionError
 from denoise_cli.files.atomic import STANDARD_STREAM, blamed_on, is_file, is_folder, is_pipe, is_stream
 from denoise_cli.files.formats import ANY_OTHER, FORMATS
@@ -75,12 +76,12 @@ def plan(request: Request) -> list[Item]:
     items = _with_hints(items, request)
     items = [item if item.fault else replace(item, writes=_targets(item, request, sides)) for item in items]
     # The shell's *.png takes in the outputs of the last run.
-    written = {os.path.realpath(target.path) for item in items for target in item.writes.values()}
+    written = {place_of(target.path) for item in items for target in item.writes.values()}
     if not request.in_place:
         items = [
             i
             for i in items
-            if not (request.many and tag_of(i.source) in own_tags and os.path.realpath(i.source) in written)
+            if not (request.many and tag_of(i.source) in own_tags and place_of(i.source) in written)
         ]
     tag = "" if request.is_folder(request.output) else request.tag
     items = [
@@ -178,11 +179,11 @@ def _format_for(path: Path, asked: str | None, natural: str) -> str:
 
 
 def _check_clashes(items: list[Item], request: Request) -> None:
-    read = {os.path.realpath(path) for item in items for path in (item.source, *item.reads.values())}
+    read = {place_of(path) for item in items for path in (item.source, *item.reads.values())}
     writers: dict[str, Item] = {}
     for item in items:
         for key, (path, _) in item.writes.items():
-            place = "-" if path == STANDARD_STREAM else os.path.realpath(path)
+            place = "-" if path == STANDARD_STREAM else place_of(path)
             if place != "-" and is_stream(path):
                 continue
             if place in writers:
