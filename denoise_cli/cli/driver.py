@@ -9,6 +9,7 @@ from typing import Any
 
 from denoise_cli.batch.plan import Request, make_folders, one_for_all, plan
 from denoise_cli.cli.printing import FAILED, Printer, counted
+from denoise_cli.cli.terminal import is_terminal
 from denoise_cli.errors import OptionError
 from denoise_cli.files.atomic import STANDARD_STREAM, is_file, is_stream
 from denoise_cli.jobs.job import Item, Job, Report, run_guarded
@@ -90,11 +91,11 @@ class Driver:
             raise OptionError("- works only with a single input, on this machine")
         if len(read) > 1:
             raise OptionError("only one file can come from standard input")
-        if read and sys.stdin.isatty():
+        if read and is_terminal(sys.stdin):
             raise OptionError("standard input is a terminal; pipe an image in or name a file")
         if written and self.given["as_json"]:
             raise OptionError("--json and a file cannot share standard output; name a file with -o")
-        if written and written[0].format != "csv" and sys.stdout.isatty():
+        if written and written[0].format != "csv" and is_terminal(sys.stdout):
             raise OptionError("standard output is a terminal; redirect it or name a file with -o")
 
     def _execute(self, job: Job, items: list[Item]) -> Generator[tuple[int, Report], None, None]:

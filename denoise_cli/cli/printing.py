@@ -10,6 +10,7 @@ from typing import Any
 
 import click
 
+from denoise_cli.cli.terminal import is_terminal, may_draw
 from denoise_cli.files.atomic import write_all
 from denoise_cli.jobs.job import Report
 
@@ -75,7 +76,12 @@ class Printer:
 
     def progress(self, share: float, label: str = "") -> None:
         if self._bar is None:
-            if self.quiet or share >= 1 or time.monotonic() - self._began < BAR_DELAY or not _may_draw():
+            if (
+                self.quiet
+                or share >= 1
+                or time.monotonic() - self._began < BAR_DELAY
+                or not may_draw(sys.stderr)
+            ):
                 return
             from tqdm import tqdm
 
@@ -93,12 +99,8 @@ class Printer:
             self._bar = None
 
 
-def _may_draw() -> bool:
-    return sys.stderr.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
-
-
 def _styled(text: str, **style: Any) -> str:
-    return click.style(text, **style) if _may_draw() else text
+    return click.style(text, **style) if may_draw(sys.stderr) else text
 
 
 def print_table(columns: Mapping[str, str], rows: Sequence[Sequence[str]]) -> None:
@@ -115,8 +117,8 @@ def print_table(columns: Mapping[str, str], rows: Sequence[Sequence[str]]) -> No
         table.add_column(heading, justify="right" if side == "right" else "left", overflow="fold")
     for row in rows:
         table.add_row(*(Text(printable(cell)) for cell in row))
-    plain = not sys.stdout.isatty() or bool(os.environ.get("NO_COLOR"))
-    console = Console(width=None if sys.stdout.isatty() else 1000, color_system=None if plain else "auto")
+    width = None if is_terminal(sys.stdout) else 1000
+    console = Console(width=width, color_system="auto" if may_draw(sys.stdout) else None)
     with console.capture() as captured:
         console.print(table)
     for line in captured.get().splitlines():
