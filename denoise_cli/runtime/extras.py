@@ -16,5 +16,8 @@ EXTRAS = {
 
 def require_extra(extra: str, needed_for: str) -> None:
     if any(find_spec(package) is None for package in EXTRAS[extra]):
-        command = shlex.join([sys.executable, "-m", "pip", "install", *EXTRAS[extra]])
+        from subprocess import list2cmdline
+
+        join = list2cmdline if sys.platform == "win32" else shlex.join
+        command = join([sys.executable, "-m", "pip", "install", *EXTRAS[extra]])
         raise DenoiseError(f"{needed_for} needs the [{extra}] extra; install it with: {command}")
