@@ -14,6 +14,7 @@ from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 from typing import Any, NamedTuple
 
+from denoise_cli.files.atomic import remove_unfinished
 from denoise_cli.jobs.job import Item, Job, Report, run_guarded
 
 GRACE_SECONDS = 2
@@ -80,7 +81,7 @@ def run_locally(job: Job, items: Sequence[Item], jobs: int) -> Iterator[tuple[in
                 try:
                     report, alive = pipe.recv(), True
                 except (EOFError, OSError):
-                    process.join()
+                    _clear_up_after(process, items[number])
                     report, alive = Report(error=f"{items[number].source}: {_death(process.exitcode)}"), False
                 if alive and waiting:
                     assign(pipe, process)
@@ -92,9 +93,17 @@ def run_locally(job: Job, items: Sequence[Item], jobs: int) -> Iterator[tuple[in
     finally:
         for process, _ in busy.values():
             process.terminate()
-        for process, _ in busy.values():
-            process.join(GRACE_SECONDS)
-            process.kill()
+        for process, number in busy.values():
+            _clear_up_after(process, items[number])
+
+
+def _clear_up_after(process: BaseProcess, item: Item) -> None:
+    """A killed worker cannot remove its partial files, and on Windows every stop is a kill."""
+    process.join(GRACE_SECONDS)
+    process.kill()
+    process.join()
+    for target in item.writes.values():
+        remove_unfinished(target.path, process.pid or 0)
 
 
 def _death(status: int | None) -> str:

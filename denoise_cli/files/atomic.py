@@ -116,7 +116,7 @@ class AtomicFile:
                 if not os.access(self._target, os.W_OK):
                     raise FileError(path, "cannot write: permission denied")
                 mode = 0o600  # Until it takes on the permissions of the file that it replaces.
-            self._temporary = self._target.with_name(f".denoise-{os.urandom(8).hex()}.tmp")
+            self._temporary = self._target.with_name(_temporary_name(os.getpid(), os.urandom(8).hex()))
             descriptor, self._nameless = _open_temporary(self._temporary, mode)
             self._raw = _Watched(self._temporary, "r+", opener=lambda *_: descriptor)
             self.file = _WithoutDescriptor(self._raw)
@@ -174,6 +174,17 @@ class AtomicFile:
             write_all(sys.stdout.buffer, self.file.read())
         else:
             self.path.write_bytes(self.file.read())
+
+
+def _temporary_name(process: int, mark: str) -> str:
+    return f".denoise-{process}-{mark}.tmp"
+
+
+def remove_unfinished(path: Path, process: int) -> None:
+    """Remove what a process, now dead, had begun to write to this path."""
+    with suppress(OSError, ValueError):
+        for temporary in Path(os.path.realpath(path)).parent.glob(_temporary_name(process, "*")):
+            temporary.unlink()
 
 
 def _open_temporary(path: Path, mode: int) -> tuple[int, bool]:
