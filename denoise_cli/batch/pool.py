@@ -9,7 +9,9 @@ import signal
 import sys
 from collections import deque
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
+from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 from typing import Any, NamedTuple
@@ -18,6 +20,9 @@ from denoise_cli.files.atomic import remove_unfinished
 from denoise_cli.jobs.job import Item, Job, Report, run_guarded
 
 GRACE_SECONDS = 2
+START_METHOD = "fork" if sys.platform == "linux" else "spawn"
+# Windows cannot wait on more. Each then gets more threads.
+MOST_WORKERS = 61 if sys.platform == "win32" else sys.maxsize
 STOP_SIGNALS = {signal.SIGINT, signal.SIGTERM}
 
 
@@ -30,7 +35,7 @@ def _serve(job: Job, threads: int, pipe: Connection, inherited: list[Connection]
     # The parent decides what Ctrl-C means. Its SIGTERM unwinds the job, which removes any partial file.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
-    if hasattr(signal, "pthread_sigmask"):
+    if sys.platform != "win32":
         signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
     # With these open, no worker would notice that the parent is gone.
     for other in inherited:
@@ -42,21 +47,27 @@ def _serve(job: Job, threads: int, pipe: Connection, inherited: list[Connection]
 
 @contextmanager
 def _stop_signals_held() -> Iterator[None]:
-    """Until a new worker has its own handlers and is on the list to stop. Not every system can."""
-    if not hasattr(signal, "pthread_sigmask"):
+    """Until a new worker has its own handlers and is on the list to stop. The worker inherits this."""
+    with ExitStack() as held:
+        if sys.platform == "win32":
+            import ctypes
+
+            ignore_ctrl_c = partial(ctypes.windll.kernel32.SetConsoleCtrlHandler, None)
+            ignore_ctrl_c(True)
+            held.callback(ignore_ctrl_c, False)
+        else:
+            before = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+            held.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
         yield
-        return
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def run_locally(job: Job, items: Sequence[Item], jobs: int) -> Iterator[tuple[int, Report]]:
     """Yield each item's number and report as it finishes."""
-    context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-    workers = min(jobs, len(items))
+    context: Any = multiprocessing.get_context(START_METHOD)
+    workers = min(jobs, len(items), MOST_WORKERS)
+    if START_METHOD == "spawn" and sys.platform != "win32":
+        # Left to start with the first worker, this helper would let the held signals through.
+        resource_tracker.ensure_running()
     waiting, busy = deque(range(len(items))), dict[Connection, _Busy]()
 
     def assign(pipe: Connection, process: BaseProcess) -> None:
@@ -68,8 +79,9 @@ def run_locally(job: Job, items: Sequence[Item], jobs: int) -> Iterator[tuple[in
         while waiting or busy:
             while waiting and len(busy) < workers:
                 ours, theirs = context.Pipe()
+                inherited = [ours, *busy] if START_METHOD == "fork" else []
                 process = context.Process(
-                    target=_serve, args=(job, jobs // workers, theirs, [ours, *busy]), daemon=True
+                    target=_serve, args=(job, jobs // workers, theirs, inherited), daemon=True
                 )
                 with _stop_signals_held():
                     process.start()
