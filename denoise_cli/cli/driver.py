@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 from denoise_cli.batch.plan import Request, make_folders, one_for_all, plan
+from denoise_cli.cli.fallback import FallbackNotice
 from denoise_cli.cli.printing import FAILED, Printer, counted
 from denoise_cli.cli.terminal import is_terminal
 from denoise_cli.errors import OptionError
@@ -21,13 +22,16 @@ Describe = Callable[[Item, Report], None]
 
 class Driver:
     """`given` holds the command's options by name. `in_turn` keeps the jobs in this process, one at a
-    time."""
+    time. `uses_kernels` says whether they would be quicker with the compiled kernels."""
 
-    def __init__(self, given: dict[str, Any], many: bool, *, in_turn: bool = False) -> None:
+    def __init__(
+        self, given: dict[str, Any], many: bool, *, in_turn: bool = False, uses_kernels: bool = True
+    ) -> None:
         self.given, self.many, self.printer = given, many, Printer(given["quiet"])
         self.done = self.failed = self.skipped = 0
         self._run_warnings: list[str] = []
         self._in_turn, self._began = in_turn, time.perf_counter()
+        self._fallback = FallbackNotice(self.printer, applies=uses_kernels and not given.get("scheduler"))
 
     def warn(self, texts: list[str]) -> None:
         """About the whole run: printed once, and in every file's JSON line."""
@@ -56,6 +60,7 @@ class Driver:
                     self.printer.progress(count / len(todo), f"{count:,}/{len(todo):,} files")
                     if count == len(todo):
                         self.printer.end_progress()
+                    self._fallback.check()
                     reports[todo[place]] = report
                     show_ready()
         finally:
@@ -117,6 +122,7 @@ class Driver:
         yield from finished
 
     def _advance(self, done: int, count: int, share: float) -> None:
+        self._fallback.check()
         self.printer.progress((done + share) / count)
 
     def _show(self, item: Item, report: Report | None, describe: Describe, main: str) -> None:
@@ -171,4 +177,4 @@ def planned(
     else:
         items = plan(request)
     make_folders(items, request)
-    return Driver(given, request.many), items
+    return Driver(given, request.many, uses_kernels=tag != "noisy"), items

@@ -43,7 +43,7 @@ def psnr(**given: Any) -> None:
     from denoise_cli.jobs.job import Item, Report
     from denoise_cli.jobs.score import Score
 
-    driver, scores = Driver(given, names_many(given["tests"])), []
+    driver, scores = Driver(given, names_many(given["tests"]), uses_kernels=False), []
 
     def describe(item: Item, report: Report) -> None:
         facts = report.facts
