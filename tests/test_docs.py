@@ -2,12 +2,14 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 from pictures import ROOT, SAMPLES, face
+from systems import WINDOWS, needs
 
 from denoise_cli import add_noise, psnr, restore
 from denoise_cli.cli.main import denoise
@@ -18,12 +20,13 @@ BIN = Path(sys.executable).parent
 
 
 def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", PAGES[page].read_text(), re.DOTALL)
+    return re.findall(rf"```{language}\n(.*?)```", PAGES[page].read_text("utf-8"), re.DOTALL)
 
 
 @pytest.mark.parametrize("page", ["README.md", "commands.md", "solvers.md", "python.md"])
+@needs(not WINDOWS, "POSIX shell")
 def test_the_examples_run(page, tmp_path):
-    (tmp_path / "sample_images").symlink_to(SAMPLES)
+    shutil.copytree(SAMPLES, tmp_path / "sample_images")
     (tmp_path / "rule.py").write_text("".join(blocks(page, "python")))
     # Setting up and testing are what brought us here; the demo has a test of its own.
     lines = [line for block in blocks(page, "sh") for line in block.splitlines()]
@@ -37,6 +40,7 @@ def test_the_examples_run(page, tmp_path):
     assert sorted(SAMPLES.iterdir()) == before
 
 
+@needs(not WINDOWS, "make")
 def test_the_demo_runs(tmp_path):
     venv = BIN.parent
     words = ["make", "demo", f"VENV={venv}", f"DEMO={tmp_path}", f"--assume-old={venv}/.has-core"]
@@ -54,15 +58,15 @@ def test_the_example_rule_works_in_python():
 
 
 def test_every_solver_and_option_is_documented():
-    manual = "".join(path.read_text() for path in PAGES.values())
+    manual = "".join(path.read_text("utf-8") for path in PAGES.values())
     options = [max(p.opts, key=len) for command in denoise.commands.values() for p in command.params]
     assert [name for name in options if name.startswith("--") and name not in manual] == []
-    assert [name for name in SOLVERS if f"`{name}`" not in PAGES["solvers.md"].read_text()] == []
+    assert [name for name in SOLVERS if f"`{name}`" not in PAGES["solvers.md"].read_text("utf-8")] == []
 
 
 @pytest.mark.parametrize("page", PAGES)
 def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", PAGES[page].read_text()):
+    for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", PAGES[page].read_text("utf-8")):
         path = PAGES[page].parent / target
         assert path.exists()
-        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in path.read_text().lower()
+        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in path.read_text("utf-8").lower()

@@ -7,10 +7,14 @@ import sys
 
 import pytest
 from pictures import ROOT, SAMPLES
+from systems import WINDOWS, needs
 
 from denoise_cli.kernels import compiled
 
-needs_compiler = pytest.mark.skipif(compiled() is None, reason="the C kernels are not in use")
+needs_compiler = needs(
+    not WINDOWS and compiled() and shutil.which("cc"), "C compiler that builds the kernels"
+)
+SCRIPT = "bin/denoise.exe" if WINDOWS else "bin/denoise"
 # One instruction set is enough here, and three times as quick to compile.
 ENVIRONMENT = os.environ | {"CFLAGS": "-DBASELINE_ONLY", "DENOISE_KERNELS": ""}
 
@@ -27,7 +31,9 @@ def run(*words, cwd, **variables):
 def source(tmp_path):
     copy = tmp_path / "source"
     shutil.copytree(
-        ROOT / "denoise_cli", copy / "denoise_cli", ignore=shutil.ignore_patterns("*.so", "__pycache__")
+        ROOT / "denoise_cli",
+        copy / "denoise_cli",
+        ignore=shutil.ignore_patterns("*.so", "*.pyd", "__pycache__"),
     )
     for name in ("pyproject.toml", "README.md", "LICENSE", "MANIFEST.in"):
         shutil.copy(ROOT / name, copy)
@@ -55,11 +61,11 @@ def install_and_restore(requirement, folder, **variables):
         return run(sys.executable, *words, cwd=folder, PYTHONPATH=str(site))
 
     assert installed("-c", "import denoise_cli; print(denoise_cli.__file__)").startswith(str(site))
-    installed(site / "bin" / "denoise", "restore", SAMPLES / "camera.noisy.png", "-o", "out.png")
-    installed(site / "bin" / "denoise", "psnr", SAMPLES / "camera.png", "out.png", "--min", 32)
-    installed(site / "bin" / "denoise", "restore", SAMPLES / "chelsea.noisy.jpg", "-o", "out.png")
-    installed(site / "bin" / "denoise", "psnr", SAMPLES / "chelsea.png", "out.png", "--min", 31)
-    return installed(site / "bin" / "denoise", "--version")
+    installed(site / SCRIPT, "restore", SAMPLES / "camera.noisy.png", "-o", "out.png")
+    installed(site / SCRIPT, "psnr", SAMPLES / "camera.png", "out.png", "--min", 32)
+    installed(site / SCRIPT, "restore", SAMPLES / "chelsea.noisy.jpg", "-o", "out.png")
+    installed(site / SCRIPT, "psnr", SAMPLES / "chelsea.png", "out.png", "--min", 31)
+    return installed(site / SCRIPT, "--version")
 
 
 @needs_compiler

@@ -120,7 +120,7 @@ def test_the_logs_columns(cli, files):
     cli("restore", "noisy.png", "--log", "log.csv")
     assert (
         Path("log.csv")
-        .read_text()
+        .read_text("utf-8")
         .startswith("iteration,round,objective,gradient_norm,step,psnr,restart,frame")
     )
 

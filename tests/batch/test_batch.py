@@ -1,7 +1,6 @@
 """Folders: planning in this process; signals, dying workers and the cluster with real ones."""
 
 import os
-import resource
 import signal
 import socket
 import subprocess
@@ -14,16 +13,28 @@ import distributed
 import numpy as np
 import pytest
 from pictures import COMMAND, face, load, sample, save
+from systems import WINDOWS, file_size_limit, interruptible, native, needs_signals, needs_size_limits
 
 from denoise_cli import add_noise
 
 NAMES = ["a.png", "b.png", "sub/a.png", "sub/deep/c.tif"]
+KILLED = 1 if WINDOWS else -9
+RESTORE = ["restore", "in", "-o", "out"]
+# As on macOS and Windows: workers are spawned, and an unfinished file has a name.
+SPAWNING = """import denoise_cli.batch.pool as pool, os
+from denoise_cli.cli.main import main
+vars(os).pop("O_TMPFILE", None)
+pool.START_METHOD = "spawn"
+if __name__ == "__main__":
+    main()"""
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 
 
 def contents(folder):
     return {
-        str(p.relative_to(folder)): p.read_bytes() for p in sorted(Path(folder).rglob("*")) if p.is_file()
+        p.relative_to(folder).as_posix(): p.read_bytes()
+        for p in sorted(Path(folder).rglob("*"))
+        if p.is_file()
     }
 
 
@@ -51,11 +62,15 @@ def long_batch(cli):
     return contents("expected")
 
 
-def start(*options, **arguments):
-    words = [*COMMAND, "restore", "in", "-o", "out", *options]
-    process = subprocess.Popen(words, stderr=subprocess.PIPE, text=True, start_new_session=True, **arguments)
-    wait_for(lambda: any(Path("out").glob("[!.]*.png")))
+def start(*options):
+    words = [*COMMAND, *RESTORE, *options]
+    process = subprocess.Popen(words, stderr=subprocess.PIPE, text=True, start_new_session=True)
+    wait_for(has_begun)
     return process
+
+
+def has_begun():
+    return any(Path("out").glob("[!.]*.png"))
 
 
 def test_a_tree_goes_through_every_command(cli, tree):
@@ -65,7 +80,7 @@ def test_a_tree_goes_through_every_command(cli, tree):
     found = cli("detect", "noisy", "-r", "-o", "masks", "--truth", "truth", "--json").records
     assert [record["recall"] for record in found] == [1] * 4
     ran = cli("restore", "noisy", "-r", "-o", "out", "--mask", "masks", "--log", "logs", "--json")
-    assert [record["output"] for record in ran.records] == [f"out/{name}" for name in NAMES]
+    assert [record["output"] for record in ran.records] == [native(f"out/{name}") for name in NAMES]
     assert "restored 4 files" in ran.err
     assert len(contents("logs")) == 4
     assert len(cli("psnr", "clean", "out", "-r", "--min", 28).out.splitlines()) == 4
@@ -103,12 +118,12 @@ def test_results_beside_their_originals_pair_up(cli, tree):
     cli("add-noise", "clean", "-d", 0.3)
     cli("restore", "clean/*.noisy.png")
     records = cli("psnr", "clean", "clean/*.restored.png", "--json").records
-    assert [record["reference"] for record in records] == ["clean/a.png", "clean/b.png"]
+    assert [record["reference"] for record in records] == [native("clean/a.png"), native("clean/b.png")]
 
 
 def test_a_clash_is_caught_before_any_work(cli, tree):
     save("clean/b.bmp", face(48))
-    cli("restore", "clean", "-o", "out", check=False).one_error(2, "b.bmp and clean/b.png")
+    cli("restore", "clean", "-o", "out", check=False).one_error(2, native("b.bmp and clean/b.png"))
     cli("restore", "clean/a.png", "clean/sub/a.png", "-o", "out", check=False).one_error(2, "both write")
     assert not Path("out").exists()
 
@@ -125,34 +140,68 @@ def test_one_bad_file_does_not_stop_the_rest(cli, tree):
 def test_a_worker_that_dies_costs_only_its_file(cli, jobs):
     for name, side in (("a", 32), ("b", 99), ("c", 32), ("d", 32)):
         save(f"in/{name}.png", add_noise(face(side), 0.5, seed=0))
+    # Taking nameless files away shows that a dead worker's partial file is removed.
     Path("fatal.py").write_text(
-        "import os\ndef rule(s):\n    return os.kill(os.getpid(), 9) if s.g.size > 999 else 0"
+        "import os\nvars(os).pop('O_TMPFILE', None)\n"
+        "def rule(s):\n    return os.kill(os.getpid(), 9) if s.g.size > 999 else 0"
     )
     words = [*COMMAND, "restore", "in", "-o", "out", "-q", "-j", jobs, "--solver", "fatal.py:rule"]
     ran = subprocess.run(words, capture_output=True, text=True, timeout=60)
     assert (ran.returncode, ran.stderr.count("\n")) == (1, 1)
-    assert "in/b.png: its worker was killed" in ran.stderr
+    assert native(f"in/b.png: its worker {'died' if WINDOWS else 'was killed'}") in ran.stderr
     assert list(contents("out")) == ["a.png", "c.png", "d.png"]
 
 
+def test_spawned_workers_write_the_same_bytes(cli, tree, monkeypatch):
+    cli("add-noise", "clean", "-o", "in", "-d", 0.3)
+    Path("mine.py").write_text("def rule(s):\n    return 0")
+    cli(*RESTORE, "--solver", "mine.py:rule")
+    monkeypatch.setattr("denoise_cli.batch.pool.START_METHOD", "spawn")
+    cli("restore", "in", "-o", "spawned", "--solver", "mine.py:rule", "-j", 2)
+    assert contents("spawned") == contents("out") != contents("in")
+
+
+@pytest.mark.parametrize("program", [COMMAND[1:], ["spawning.py"]])
+def test_ctrl_c_leaves_whole_files_and_the_run_resumes(cli, long_batch, program):
+    Path("spawning.py").write_text(SPAWNING)
+    inputs = contents("in")
+    process, press_ctrl_c = interruptible([sys.executable, *program, *RESTORE, "-j", "2"])
+    wait_for(has_begun)
+    press_ctrl_c()
+    check_stopped(cli, process, 130, inputs, long_batch)
+
+
+def test_ctrl_c_while_workers_are_spawned_is_one_line(cli, long_batch):
+    slow_start = '\nelse:\n    import time; open(f"{os.getpid()}.began", "w").close(); time.sleep(1)'
+    Path("spawning.py").write_text(SPAWNING + slow_start)
+    process, press_ctrl_c = interruptible([sys.executable, "spawning.py", *RESTORE, "-j", "2"])
+    wait_for(lambda: len(list(Path().glob("*.began"))) == 2)
+    press_ctrl_c()
+    assert (process.communicate(timeout=60)[1], process.returncode) == ("error: interrupted\n", 130)
+
+
 @pytest.mark.parametrize(
-    ("send", "number", "status"),
+    ("stop", "status"),
     [
-        (os.killpg, signal.SIGINT, 130),
-        (os.kill, signal.SIGTERM, 143),
-        (os.kill, signal.SIGKILL, -9),
-        (os.killpg, signal.SIGKILL, -9),
+        (subprocess.Popen.kill, KILLED),
+        pytest.param(subprocess.Popen.terminate, 143, marks=needs_signals),
+        pytest.param(lambda process: os.killpg(process.pid, signal.SIGKILL), KILLED, marks=needs_signals),
     ],
 )
-def test_a_stopped_run_leaves_whole_files_and_resumes(cli, long_batch, send, number, status):
+def test_a_stopped_run_leaves_whole_files_and_resumes(cli, long_batch, stop, status):
     inputs = contents("in")
-    process = start("-j", "2", preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler))
-    send(process.pid, number)
+    stop(process := start("-j", "2"))
+    check_stopped(cli, process, status, inputs, long_batch)
+
+
+def check_stopped(cli, process, status, inputs, long_batch):
     # This returns only once every worker has let go of the pipe too.
     _, errors = process.communicate(timeout=60)
     assert process.returncode == status
     assert "Traceback" not in errors
-    done = {name: data for name, data in contents("out").items() if status != -9 or not name.startswith(".")}
+    done = {
+        name: data for name, data in contents("out").items() if status != KILLED or not name.startswith(".")
+    }
     assert done.items() < long_batch.items()
     records = cli("restore", "in", "-o", "out", "--skip-existing", "--json").records
     assert sum("skipped" in record for record in records) == len(done)
@@ -160,6 +209,7 @@ def test_a_stopped_run_leaves_whole_files_and_resumes(cli, long_batch, send, num
     assert contents("in") == inputs
 
 
+@needs_size_limits
 @pytest.mark.parametrize("suffix", ["png", "tif", "bmp", "pgm", "jpg"])
 def test_a_full_disk_harms_nothing(cli, suffix):
     for name in "ab":
@@ -169,7 +219,7 @@ def test_a_full_disk_harms_nothing(cli, suffix):
         [*COMMAND, "restore", "in", "--in-place", "-q"],
         capture_output=True,
         text=True,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (9999, 9999)),
+        preexec_fn=file_size_limit(9999),
     )
     assert (ran.returncode, ran.stderr.count("cannot write"), ran.stderr.count("\n")) == (1, 2, 2)
     assert contents("in") == before

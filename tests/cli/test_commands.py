@@ -3,7 +3,6 @@
 import csv
 import io
 import os
-import pty
 import subprocess
 import sys
 from pathlib import Path
@@ -12,6 +11,7 @@ import instruments
 import numpy as np
 import pytest
 from pictures import COMMAND, cat, chart, face, load, page, sample, save, sensor_frame
+from systems import WINDOWS, native, needs, needs_any_name, needs_links
 
 from denoise_cli import add_noise, psnr, restore, ssim
 from denoise_cli.optimize.solvers import SOLVERS
@@ -109,12 +109,14 @@ def test_a_clean_file_is_said_to_be_clean_and_is_not_rewritten(cli):
     assert Path("photo.jpg").read_bytes() == before
 
 
+@needs_links
 def test_in_place_keeps_the_link_and_the_permissions(cli):
     Path("noisy.png").chmod(0o640)
+    mode = Path("noisy.png").stat().st_mode
     Path("link.png").symlink_to("noisy.png")
     cli("restore", "link.png", "--in-place")
     np.testing.assert_array_equal(load("noisy.png"), restore(NOISY).image)
-    assert (Path("link.png").is_symlink(), Path("noisy.png").stat().st_mode & 0o777) == (True, 0o640)
+    assert (Path("link.png").is_symlink(), Path("noisy.png").stat().st_mode) == (True, mode)
 
 
 @pytest.mark.parametrize(
@@ -151,7 +153,12 @@ def test_other_noise_earns_one_suggestion(cli, image, advice):
         ("restore noisy.png -o nowhere/out.png", 1, "nowhere/out.png: cannot write"),
         ("restore noisy.png -o text.png/out.png", 1, "text.png/out.png: cannot write"),
         ("restore noisy.png --log nowhere/log.csv", 1, "nowhere/log.csv: cannot write"),
-        ("restore noisy.png -o /dev/full", 1, "no space left"),
+        pytest.param(
+            "restore noisy.png -o /dev/full",
+            1,
+            "no space left",
+            marks=needs(sys.platform == "linux", "/dev/full"),
+        ),
         ("restore colour.png --bayer", 1, "colour.png: a Bayer mosaic has one channel"),
         ("restore noisy.png -o noisy.png", 2, "--in-place"),
         ("restore noisy.png -o clean.png --reference clean.png", 2, "overwrite an input"),
@@ -188,12 +195,18 @@ def test_each_mistake_is_one_line_and_writes_nothing(cli, words, status, expecte
     save("colour.png", cat(9))
     save("deep.png", face().astype(np.uint16))
     before = {path: path.read_bytes() for path in Path().iterdir()}
-    cli(*words.split(), check=False).one_error(status, expected)
+    cli(*words.split(), check=False).one_error(status, native(expected))
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 
 
 @pytest.mark.parametrize(
-    "name", ["[red]a[1].png", "two\nlines\x1b[2J.png", os.fsdecode(b"caf\xe9.png"), "100%s {x}.png"]
+    "name",
+    [
+        "[red]a[1].png",
+        pytest.param("two\nlines\x1b[2J.png", marks=needs_any_name),
+        pytest.param("caf\udce9.png", marks=needs(sys.platform == "linux", "names that are not Unicode")),
+        "100%s {x}.png",
+    ],
 )
 def test_file_names_stay_text(cli, name):
     cli("restore", name.replace("[", "("), check=False).one_error(1)
@@ -253,8 +266,9 @@ def test_data_formats_go_through_pipes(name):
     assert float(subprocess.check_output([*COMMAND, "psnr", "clean.png", "-"], input=data)) > 30
 
 
+@needs(not WINDOWS, "pseudo-terminals")
 def test_an_image_is_not_poured_into_a_terminal():
-    ours, theirs = pty.openpty()
+    ours, theirs = os.openpty()
     ran = subprocess.run(
         [*COMMAND, "restore", "noisy.png", "-o", "-"], stdout=theirs, stderr=subprocess.PIPE, text=True
     )

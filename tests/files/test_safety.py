@@ -2,7 +2,6 @@
 
 import io
 import os
-import resource
 import signal
 import struct
 import subprocess
@@ -14,6 +13,7 @@ import pytest
 import tifffile
 from pictures import COMMAND, cat, face, load, save
 from PIL import Image, IptcImagePlugin
+from systems import file_size_limit, native, needs, needs_size_limits
 
 from denoise_cli import add_noise, psnr, restore
 from denoise_cli.files.formats import FORMATS, WRITTEN
@@ -29,11 +29,12 @@ def limited(size, *words, **options):
         [*COMMAND, *words],
         stderr=subprocess.PIPE,
         text=True,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size)),
+        preexec_fn=file_size_limit(size),
         **options,
     )
 
 
+@needs_size_limits
 @pytest.mark.parametrize(
     "kind",
     [
@@ -71,6 +72,7 @@ def test_a_disk_that_fills_in_the_last_block_harms_nothing(cli, kind):
     assert Path(name).read_bytes() == before
 
 
+@needs_size_limits
 @pytest.mark.parametrize("words", [["-o", "-"], ["--json", "-o", "/dev/null"]])
 def test_a_short_write_to_unbuffered_output_is_noticed(cli, words):
     with Path("out").open("wb") as out:
@@ -90,7 +92,9 @@ def write_raw(name, tags):
 def test_camera_raw_is_passed_over_and_never_taken_for_its_preview(cli, name, tags):
     save("photos/b.png", NOISY)
     before = write_raw(f"photos/{name}", tags)
-    assert [r["input"] for r in cli("restore", "photos", "--in-place", "--json").records] == ["photos/b.png"]
+    assert [r["input"] for r in cli("restore", "photos", "--in-place", "--json").records] == [
+        native("photos/b.png")
+    ]
     for words in (["restore", "--in-place"], ["detect"], ["add-noise", "-d", "0.1"]):
         cli(*words, f"photos/{name}", check=False).one_error(1, name, "camera raw")
     assert Path("photos", name).read_bytes() == before
@@ -240,19 +244,25 @@ def test_a_jpeg_keeps_its_captions_and_attached_pictures(cli):
         np.testing.assert_array_equal(after, before)
 
 
-def test_in_place_keeps_owner_mode_and_attributes_and_warns_of_a_hard_link(cli):
+def test_in_place_warns_of_a_hard_link(cli):
+    os.link(save("a.png", NOISY), "other.png")
+    assert "hard link" in cli("restore", "a.png", "--in-place").err
+    np.testing.assert_array_equal(load("other.png"), NOISY)
+
+
+@needs(hasattr(os, "setxattr"), "extended attributes in Python")
+def test_in_place_keeps_owner_mode_and_attributes(cli):
     path = Path(save("a.png", NOISY))
-    os.link(path, "other.png")
     os.setxattr(path, "user.tag", b"kept")
     if os.geteuid() == 0:
         os.chown(path, 1234, 4321)
     path.chmod(0o2750)
     before = path.stat()
-    assert "hard link" in cli("restore", path, "--in-place").err
+    cli("restore", path, "--in-place")
     after = path.stat()
     assert (after.st_uid, after.st_gid, after.st_mode) == (before.st_uid, before.st_gid, before.st_mode)
     assert os.getxattr(path, "user.tag") == b"kept"
-    np.testing.assert_array_equal(load("other.png"), NOISY)
+    np.testing.assert_array_equal(load(path), restore(NOISY).image)
 
 
 @pytest.mark.parametrize("words", [["restore"], ["add-noise", "-d", "0"]])
@@ -274,19 +284,18 @@ def test_an_overlong_output_name_fails_that_file_alone(cli):
 def test_brackets_in_a_folders_name_are_no_pattern(cli, pattern):
     save("scans [2020]/s/a.png", NOISY)
     assert [r["input"] for r in cli("restore", pattern, "-o", "out/", "--json").records] == [
-        "scans [2020]/s/a.png"
+        native("scans [2020]/s/a.png")
     ]
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
-def test_a_batch_runs_without_signal_masks_or_nameless_files(cli, monkeypatch):
+def test_a_batch_runs_without_attributes_or_nameless_files(cli, monkeypatch):
     for module, name in (
-        (signal, "pthread_sigmask"),
         (signal, "SIGKILL"),
         (os, "O_TMPFILE"),
         (os, "listxattr"),
     ):
-        monkeypatch.delattr(module, name)
+        monkeypatch.delattr(module, name, raising=False)
     cli("restore", save("a.png", NOISY), save("b.png", NOISY), "--in-place")
     assert sorted(path.name for path in Path().iterdir()) == ["a.png", "b.png"]
     np.testing.assert_array_equal(load("b.png"), restore(NOISY).image)
