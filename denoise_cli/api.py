@@ -104,12 +104,40 @@ def add_noise(
     range: tuple[float, float] | None = None,
     alpha_channel: bool | None = None,
 ) -> Array:
-    """Return a copy in which each sample has become an impulse with probability `density`.
+    """Return a copy of an image with impulse noise added.
 
-    `kind` is "salt-pepper" (the ends of the range) or "random" (anywhere in it). With `whole_pixels`, all
-    channels of a pixel are hit together. The same `seed` gives the
-    same noise. `image`, `range` and `alpha_channel` are as for `restore`.
+    Parameters
+    ----------
+    image : array_like
+        Shape (height, width) or (height, width, channels), of any boolean, integer or float type. It is not
+        modified. In a masked array, the masked samples are never changed or used.
+    density : float
+        The probability, from 0 to 1, that a sample becomes an impulse.
+    kind : {"salt-pepper", "random"}, default "salt-pepper"
+        Whether impulses take the two ends of the range, or any value in it.
+    salt_ratio : float, default 0.5
+        For "salt-pepper", the fraction of the impulses that are white.
+    whole_pixels : bool, default False
+        Corrupt all the channels of a pixel together.
+    seed : int, optional
+        The same seed gives the same noise. By default each call gives new noise.
+    range : (float, float), optional
+        The lowest and the highest possible value. By default it is found from the data.
+    alpha_channel : bool, optional
+        Whether the last channel is alpha, which is left alone. By default it is, if there are two or four.
 
+    Returns
+    -------
+    numpy.ndarray
+        The noisy image, with the shape and type of `image`.
+
+    Raises
+    ------
+    DenoiseError
+        If an array or an option is not valid. It is a `ValueError`.
+
+    Examples
+    --------
     >>> noisy = add_noise(np.full((100, 100), 90, np.uint8), 0.3, seed=1)
     >>> np.unique(noisy).tolist()
     [0, 90, 255]
@@ -136,8 +164,54 @@ def detect(
     alpha_channel: bool | None = None,
     jobs: int | None = None,
 ) -> Array:
-    """Return a boolean array shaped like `image`, true at each noisy sample. Options are as for `restore`.
+    """Find the noisy samples of an image.
 
+    Parameters
+    ----------
+    image : array_like
+        Shape (height, width) or (height, width, channels), of any boolean, integer or float type. It is not
+        modified. In a masked array, the masked samples are never changed or used.
+    noise : str, optional
+        The detector: "auto", "salt-pepper", "random", "outliers", "cosmic" or "lines". Join several with
+        commas. The default is "auto", which flags nothing when it is not sure. If `plain_amf`, `range` or
+        `max_window` is given, the default is "salt-pepper".
+    only : {"salt", "pepper"}, optional
+        Flag only bright impulses, or only dark ones.
+    max_window : int, optional
+        The side of the adaptive median filter's largest window, an odd number. The default is 39.
+    range : (float, float), optional
+        The lowest and the highest possible value. By default it is found from the data.
+    threshold : float, optional
+        For "outliers", "cosmic" and "lines": how many local standard deviations a defect must differ by.
+        The default is 5.
+    size : int, optional
+        For "outliers": the width of the widest defect, from 1 to 99 pixels.
+    missing : float or "nodata", optional
+        Flag every sample with this value, which may be NaN. "nodata" flags the masked samples of a masked
+        array. Unless `noise` is also given, nothing else is detected.
+    keep : float, optional
+        Never flag or use a sample with this value.
+    plain_amf : bool, default False
+        Use the papers' adaptive median filter, which also flags true black and white.
+    bayer : bool, default False
+        Treat the image as a 2x2 colour mosaic, and examine its four planes separately.
+    alpha_channel : bool, optional
+        Whether the last channel is alpha, which is left alone. By default it is, if there are two or four.
+    jobs : int, optional
+        The most threads to use. It never changes the result. The default is one for each core.
+
+    Returns
+    -------
+    numpy.ndarray of bool
+        True at each noisy sample. It has the shape of `image`.
+
+    Raises
+    ------
+    DenoiseError
+        If an array or an option is not valid. It is a `ValueError`.
+
+    Examples
+    --------
     >>> image = np.full((9, 9), 90, np.uint8)
     >>> image[2, 5] = 255
     >>> np.argwhere(detect(image)).tolist()
@@ -186,24 +260,55 @@ def restore(
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """Find the noisy samples and restore those alone: the two-phase scheme of Chan, Ho and Nikolova (2005).
+    """Find the noisy samples of an image, and restore only those.
 
-    `image` is (height, width) or (height, width, channels), of any real type, and is not modified. The last
-    of two or four channels is alpha and is left alone, unless `alpha_channel` says otherwise. A masked
-    array's masked samples are nodata: never flagged, changed or used, unless `missing` is "nodata".
+    This is the two-phase method of Chan, Ho and Nikolova (2005).
 
-    `noise` is "auto" (the default), which decides for each image and changes nothing when unsure, or
-    "salt-pepper", "random", "outliers", "cosmic" or "lines"; several may be joined by commas. `size` is the
-    widest outlier. Samples equal to `missing` are repaired, and those equal to `keep` never are.
+    Parameters
+    ----------
+    image : array_like
+        Shape (height, width) or (height, width, channels), of any boolean, integer or float type. It is not
+        modified. In a masked array, the masked samples are never changed or used.
+    solver : str or callable, optional
+        A name such as "mcg" or "mcg:t=2", or your own rule: a function that takes a `State` and returns
+        beta or the whole direction. The default is "hs".
+    model : {"edge", "texture", "patches", "classic"}, optional
+        The objective to minimise. The default is "edge", or "classic" if `potential` or `alpha` is given.
+    potential : {"sqrt", "huber", "power"}, optional
+        The edge-preserving potential of "classic".
+    alpha : float, optional
+        The parameter of that potential.
+    tol : float, optional
+        A round ends when the gradient has fallen to this fraction of its first size. The default depends
+        on the model.
+    max_iter : int, optional
+        The most iterations, over all rounds.
+    mask : array_like, optional
+        Non-zero at the samples to restore. It replaces detection. One plane serves every channel.
+    reference : array_like, optional
+        The clean image. It is used only to add the PSNR to each line of the history.
+    noise, only, max_window, range, threshold, size, missing, keep, plain_amf, bayer : optional
+        The options for finding the noise. See `detect`.
+    alpha_channel : bool, optional
+        Whether the last channel is alpha, which is left alone. By default it is, if there are two or four.
+    jobs : int, optional
+        The most threads to use. It never changes the result. The default is one for each core.
+    progress : callable, optional
+        Called with two integers: the parts that are done, and the total.
 
-    `solver` is a name such as "mcg" or "mcg:t=2", or a direction rule of your own. `model` is "edge" (the
-    default), "texture", "patches" or "classic"; `potential` or `alpha` implies "classic". `mask`, non-zero
-    at bad samples, replaces detection. `reference` adds the PSNR to each line of the history. `range`
-    overrides the inferred (lowest, highest) value. `jobs` limits the threads and never changes the result.
-    `progress` is called with (parts done, parts in all).
+    Returns
+    -------
+    Result
+        Its `image` is the restored array, with the input's shape and type. Its `mask` is true at the
+        samples that were flagged. All other samples are bit for bit as they were.
 
-    Raises `DenoiseError`, a `ValueError`, for a bad image or option.
+    Raises
+    ------
+    DenoiseError
+        If an array or an option is not valid. It is a `ValueError`.
 
+    Examples
+    --------
     >>> clean = np.tile(np.arange(40, 200, 4, dtype=np.uint8), (40, 1))
     >>> result = restore(add_noise(clean, 0.3, seed=1))
     >>> result.converged, bool(np.abs(result.image.astype(int) - clean).mean() < 0.1)

@@ -2,6 +2,8 @@
 
 import dataclasses
 import doctest
+import inspect
+import re
 
 import numpy as np
 import pytest
@@ -183,3 +185,11 @@ def test_docstring_examples_run(module):
 
 def test_every_public_name_loads():
     assert all(getattr(denoise_cli, name).__name__ == name for name in denoise_cli.__all__)
+
+
+@pytest.mark.parametrize("name", ["add_noise", "detect", "restore", "psnr", "ssim"])
+def test_the_docstring_lists_every_parameter_in_order(name):
+    function = getattr(denoise_cli, name)
+    parameters, _ = inspect.getdoc(function).split("Parameters\n----------\n")[1].split("Returns\n-------\n")
+    listed = ", ".join(re.findall(r"^(\w[\w, ]*) : ", parameters, re.MULTILINE))
+    assert listed == ", ".join(inspect.signature(function).parameters)

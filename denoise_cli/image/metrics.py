@@ -60,10 +60,25 @@ def decibels(mean_squared_error: float, peak: float) -> float:
 
 
 def psnr(reference: ArrayLike, image: ArrayLike, *, peak: float | None = None) -> float:
-    """Peak signal-to-noise ratio in dB: infinite for equal images.
+    """Return the peak signal-to-noise ratio.
 
-    `peak` defaults to the span of the reference's range: 255 for 8 bits, 4095 for 12-bit data, and so on.
+    Parameters
+    ----------
+    reference : array_like
+        The clean image, of shape (height, width) or (height, width, channels).
+    image : array_like
+        The image to score, of the same shape.
+    peak : float, optional
+        The distance from black to white. By default it is found from `reference`: 255 for 8-bit data, 4095
+        for 12-bit data, and so on.
 
+    Returns
+    -------
+    float
+        The ratio in dB, over all channels. It is infinite for equal images.
+
+    Examples
+    --------
     >>> round(psnr(np.uint8([[0, 255]]), np.uint8([[0, 245]])), 2)
     31.14
     """
@@ -72,10 +87,26 @@ def psnr(reference: ArrayLike, image: ArrayLike, *, peak: float | None = None) -
 
 
 def ssim(reference: ArrayLike, image: ArrayLike, *, peak: float | None = None) -> float:
-    """Mean structural similarity (Wang et al. 2004) over 7x7 windows and over channels.
+    """Return the structural similarity (Wang et al. 2004).
 
-    The window shrinks to fit a smaller image. `peak` is as for `psnr`.
+    Parameters
+    ----------
+    reference : array_like
+        The clean image, of shape (height, width) or (height, width, channels).
+    image : array_like
+        The image to score, of the same shape.
+    peak : float, optional
+        The distance from black to white. By default it is found from `reference`: 255 for 8-bit data, 4095
+        for 12-bit data, and so on.
 
+    Returns
+    -------
+    float
+        The mean over all channels and all 7x7 windows. It is 1 for equal images. For an image smaller than
+        7x7, the window is made smaller.
+
+    Examples
+    --------
     >>> ramp = np.arange(64, dtype=np.uint8).reshape(8, 8)
     >>> ssim(ramp, ramp)
     1.0
