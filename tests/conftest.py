@@ -49,7 +49,9 @@ def cli(tmp_path, monkeypatch, capsys):
         monkeypatch.setattr(sys, "argv", ["denoise", *map(str, words)])
         with pytest.raises(SystemExit) as exit_info:
             main()
-        ran = Ran(exit_info.value.code or 0, *capsys.readouterr())
+        ran = Ran(
+            exit_info.value.code or 0, *(text.replace(os.linesep, "\n") for text in capsys.readouterr())
+        )
         assert not (check and ran.status), ran.err
         return ran
 

@@ -36,7 +36,7 @@ def _can_link():
 needs_size_limits = needs(not WINDOWS, "limit on the size of files")
 needs_signals = needs(not WINDOWS, "POSIX signals")
 needs_links = needs(_can_link(), "symbolic links")
-needs_any_name = needs(not WINDOWS, "control characters in file names")
+needs_any_name = needs(not WINDOWS, "file names with <, : or control characters")
 
 
 def file_size_limit(size):

@@ -11,5 +11,8 @@ IGNORES_CASE = sys.platform in ("win32", "darwin")
 
 def place_of(path: Path) -> str:
     """Equal for any two paths to one place. It is for comparing, not for opening."""
-    real = os.path.realpath(path)
+    try:
+        real = os.path.realpath(path)
+    except OSError:  # Some Windows drives cannot answer. That must not stop a whole batch.
+        real = os.path.abspath(path)  # noqa: PTH100
     return unicodedata.normalize("NFC", real).lower() if IGNORES_CASE else real

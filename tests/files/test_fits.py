@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from astropy.io import fits
 from pictures import face, load, save
+from systems import native
 
 from denoise_cli import psnr
 
@@ -105,7 +106,7 @@ def test_a_zipped_cube_in_a_folder_and_in_place(cli):
     fits.writeto("night/a.fits.gz", np.stack([frame("u2")] * 6).reshape(2, 3, 64, 64))
     for _ in range(2):
         [record] = cli("restore", "night", "--noise", "outliers", "--json").records
-    assert (record["output"], record["frames"]) == ("night/a.restored.fits.gz", 6)
+    assert (record["output"], record["frames"]) == (native("night/a.restored.fits.gz"), 6)
     cli("restore", "night/a.fits.gz", "--noise", "outliers", "--in-place")
     assert gzip.decompress(Path("night/a.fits.gz").read_bytes()) == gzip.decompress(
         Path(record["output"]).read_bytes()

@@ -12,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pictures import cat, face, load, save
 from PIL import Image, ImageCms, ImageSequence, PngImagePlugin
+from systems import native, needs_any_name
 
 from denoise_cli import add_noise, psnr
 from denoise_cli.files.formats import FORMATS, WRITTEN
@@ -374,9 +375,18 @@ def test_every_format_is_written_recognised_and_limited(cli, name):
     )
 
 
-@pytest.mark.parametrize("name", ["imageio:chelsea.png", "a.zip/b.png", "<bytes>", "file:x.png"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "a.zip/b.png",
+        *(
+            pytest.param(name, marks=needs_any_name)
+            for name in ("imageio:chelsea.png", "<bytes>", "file:x.png")
+        ),
+    ],
+)
 def test_a_name_is_only_ever_a_local_path(cli, name):
-    cli("restore", name, "-o", "out.png", check=False).one_error(1, name, "no such file")
+    cli("restore", name, "-o", "out.png", check=False).one_error(1, native(name), "no such file")
     save(name, NOISY_FACE, format="PNG")
     assert cli("restore", name, "-o", "out.png", "--json").records[0]["noisy"]
 

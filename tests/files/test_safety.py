@@ -13,7 +13,7 @@ import pytest
 import tifffile
 from pictures import COMMAND, cat, face, load, save
 from PIL import Image, IptcImagePlugin
-from systems import file_size_limit, native, needs, needs_size_limits
+from systems import WINDOWS, file_size_limit, native, needs, needs_size_limits
 
 from denoise_cli import add_noise, psnr, restore
 from denoise_cli.files.formats import FORMATS, WRITTEN
@@ -273,11 +273,11 @@ def test_output_is_null_when_nothing_was_written(cli, words):
 
 
 def test_an_overlong_output_name_fails_that_file_alone(cli):
-    for stem in ("a", "写" * 82, "z"):
+    for stem in ("a", "l" * 246, "z"):
         save(f"in/{stem}.png", NOISY)
     ran = cli("restore", "in", "--json", "--skip-existing", check=False)
     assert (ran.status, ["error" in record for record in ran.records]) == (1, [False, False, True])
-    assert "name too long" in ran.err
+    assert ("cannot write" if WINDOWS else "name too long") in ran.err
 
 
 @pytest.mark.parametrize("pattern", ["scans [2020]/s/*.png", "scans [2020]/*/[ab].png", "*[2020]/s/a.png"])
