@@ -15,6 +15,7 @@ from denoise_cli.image.levels import cast_values
 from denoise_cli.image.planes import is_grey, sensor_planes
 from denoise_cli.runtime.arrays import Array
 from denoise_cli.runtime.lazy import load
+from denoise_cli.runtime.memory import reusing_freed_blocks
 
 HANDFUL = 64
 MISSING = "missing", "missing values"
@@ -68,6 +69,7 @@ def _mindful_of_signal(scene: Scene, found: Findings, settings: Detection) -> Fi
     return found._replace(seen=("much signal",)) if signal_share(scene, found.mask) > MUCH_SIGNAL else found
 
 
+@reusing_freed_blocks()
 def find_noise(whole: Scene, settings: Detection, missing: Array | None) -> Findings:
     """The `missing` samples are flagged, and every detector adds NaN and infinity. The ignored never are."""
     image, ignored, parts = whole.image, whole.ignored, list[Findings]()

@@ -20,7 +20,7 @@ from denoise_cli.restoration.progress import Meter, Progress
 from denoise_cli.restoration.settings import Restoration
 from denoise_cli.runtime.arrays import Array
 from denoise_cli.runtime.lazy import load
-from denoise_cli.runtime.memory import reuse_freed_blocks
+from denoise_cli.runtime.memory import reusing_freed_blocks
 from denoise_cli.runtime.threads import ordered_map
 
 HOLDS_A_HOLE = 0.05
@@ -56,8 +56,8 @@ class Task:
         )
 
 
+@reusing_freed_blocks()
 def inpaint(task: Task, deliver: Deliver, jobs: int | None, progress: Progress | None = None) -> list[Trace]:
-    reuse_freed_blocks()
     height, width, _ = task.image.shape
     model, groups = task.settings.model, _groups(task)
     two_tone = model.adapts and task.anchor is None and _is_two_tone(task)

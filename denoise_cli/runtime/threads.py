@@ -45,12 +45,14 @@ def ordered_map(
         return
     from concurrent.futures import Future, ThreadPoolExecutor
 
+    from denoise_cli.runtime.memory import block_cache
+
     numbers = count()
     pool = ThreadPoolExecutor(workers, initializer=lambda: _take_a_core(next(numbers), workers))
     waiting: deque[Future[Answer]] = deque()
     try:
         for item in items:
-            waiting.append(pool.submit(work, item))
+            waiting.append(pool.submit(block_cache()(work), item))
             if len(waiting) > 2 * workers:
                 yield waiting.popleft().result()
         while waiting:

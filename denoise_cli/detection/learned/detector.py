@@ -11,7 +11,6 @@ from denoise_cli.image.findings import Anchor, Findings
 from denoise_cli.image.levels import Range, infer_range
 from denoise_cli.image.windows import Part, cores
 from denoise_cli.runtime.arrays import Array
-from denoise_cli.runtime.memory import reuse_freed_blocks
 from denoise_cli.runtime.threads import ordered_map
 
 TILE, HALO, ALIGNMENT = 384, 24, 8
@@ -99,7 +98,6 @@ def soft_findings(planes: Array, reading: Reading) -> tuple[Array, Array, Array]
 
 def find(scene: Scene, settings: Detection, where: Array | None = None) -> Findings:
     """It flags only the samples that are true in `where`, if that is given."""
-    reuse_freed_blocks()
     image = scene.image
     scale = Range(*settings.range) if settings.range else infer_range(image)
     mask, anchor = np.zeros(image.shape, bool), Anchor.of(image)

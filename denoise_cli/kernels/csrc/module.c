@@ -3,6 +3,7 @@
 #include "system.h"
 
 extern HIDDEN PyMethodDef baseline_kernels[], avx2_kernels[], avx512_kernels[];
+HIDDEN int add_block_cache(PyObject *module);
 
 #ifdef WITH_AVX
 #include <cpuid.h>
@@ -46,7 +47,7 @@ static int choose_kernels(PyObject *module) {
     return failed ? -1 : 0;
 }
 
-static PyModuleDef_Slot slots[] = {{Py_mod_exec, choose_kernels}, {0, NULL}};
+static PyModuleDef_Slot slots[] = {{Py_mod_exec, choose_kernels}, {Py_mod_exec, add_block_cache}, {0, NULL}};
 static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_native", .m_slots = slots};
 
 PyMODINIT_FUNC PyInit__native(void) { return PyModuleDef_Init(&definition); }
