@@ -40,6 +40,8 @@ bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/patches.py "$(IMAGES)"
 	$(BIN)/python benchmarks/cosmic.py
 	$(BIN)/python benchmarks/classic.py
+	$(BIN)/python benchmarks/kernels.py
+	DENOISE_KERNELS=numpy $(BIN)/python benchmarks/kernels.py
 	$(BIN)/python benchmarks/scale.py
 	$(BIN)/python benchmarks/stack.py
 
