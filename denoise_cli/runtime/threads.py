@@ -9,6 +9,7 @@ from typing import TypeVar
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
+POLL_SECONDS = 0.1
 
 
 def available_cores() -> int:
@@ -43,20 +44,27 @@ def ordered_map(
     if workers <= 1:
         yield from map(work, items)
         return
-    from concurrent.futures import Future, ThreadPoolExecutor
+    from concurrent.futures import Future, ThreadPoolExecutor, wait
 
     from denoise_cli.runtime.memory import block_cache
 
     numbers = count()
     pool = ThreadPoolExecutor(workers, initializer=lambda: _take_a_core(next(numbers), workers))
     waiting: deque[Future[Answer]] = deque()
+
+    def oldest_answer() -> Answer:
+        # On Windows, Ctrl-C is seen only between waits.
+        while not wait([waiting[0]], POLL_SECONDS).done:
+            pass
+        return waiting.popleft().result()
+
     try:
         for item in items:
             waiting.append(pool.submit(block_cache()(work), item))
             if len(waiting) > 2 * workers:
-                yield waiting.popleft().result()
+                yield oldest_answer()
         while waiting:
-            yield waiting.popleft().result()
+            yield oldest_answer()
     finally:
         abandon()
         pool.shutdown(cancel_futures=True)

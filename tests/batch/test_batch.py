@@ -13,7 +13,15 @@ import distributed
 import numpy as np
 import pytest
 from pictures import COMMAND, face, load, sample, save
-from systems import WINDOWS, file_size_limit, interruptible, native, needs_signals, needs_size_limits
+from systems import (
+    WINDOWS,
+    file_size_limit,
+    interruptible,
+    native,
+    needs_signals,
+    needs_size_limits,
+    wait_for,
+)
 
 from denoise_cli import add_noise
 
@@ -36,13 +44,6 @@ def contents(folder):
         for p in sorted(Path(folder).rglob("*"))
         if p.is_file()
     }
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
 
 
 @pytest.fixture

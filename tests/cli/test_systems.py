@@ -4,12 +4,13 @@ import os
 import subprocess
 import sys
 import threading
+import time
 from pathlib import Path
 
 import numpy as np
 import pytest
 from pictures import COMMAND, face, load, save
-from systems import WINDOWS, native, needs
+from systems import WINDOWS, interruptible, native, needs, wait_for
 
 from denoise_cli import add_noise, restore
 
@@ -84,6 +85,24 @@ def test_a_file_that_another_program_keeps_open_is_left_whole(cli):
         cli("restore", "a.png", "--in-place", check=False).one_error(1, "a.png", "another program")
     np.testing.assert_array_equal(load("a.png"), NOISY)
     assert [path.name for path in Path().iterdir()] == ["a.png"]
+
+
+def test_ctrl_c_reaches_threads_that_are_at_work(cli):
+    Path("threads.py").write_text("""if True:
+        import pathlib, threading
+        from denoise_cli.runtime.threads import ordered_map
+        told = threading.Event()
+        def work(number):
+            pathlib.Path(f"{number}.began").touch()
+            if not told.wait(30):
+                pathlib.Path("never.told").touch()
+        list(ordered_map(work, range(2), 2, told.set))""")
+    process, press_ctrl_c = interruptible([sys.executable, "threads.py"])
+    wait_for(Path("1.began").exists)
+    time.sleep(0.3)  # Until the main thread is waiting too.
+    press_ctrl_c()
+    assert "KeyboardInterrupt" in process.communicate(timeout=60)[1]
+    assert not Path("never.told").exists()
 
 
 def test_the_command_for_a_missing_extra_is_quoted_for_the_shell(cli, monkeypatch):
