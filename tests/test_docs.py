@@ -11,9 +11,10 @@ import pytest
 from pictures import ROOT, SAMPLES, face
 from systems import WINDOWS, needs
 
-from denoise_cli import add_noise, psnr, restore
+from denoise_cli import __version__, add_noise, psnr, restore
 from denoise_cli.cli.main import denoise
 from denoise_cli.optimize.solvers import SOLVERS
+from wheels.cross import TARGETS
 
 PAGES = {path.name: path for path in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]}
 BIN = Path(sys.executable).parent
@@ -30,9 +31,7 @@ def test_the_examples_run(page, tmp_path):
     (tmp_path / "rule.py").write_text("".join(blocks(page, "python")))
     # Setting up and testing are what brought us here; the demo has a test of its own.
     lines = [line for block in blocks(page, "sh") for line in block.splitlines()]
-    script = "\n".join(
-        ["python rule.py", *(line for line in lines if not line.startswith(("make ", "pip ")))]
-    )
+    script = "\n".join(["python rule.py", *(line for line in lines if not line.startswith("make "))])
     before, path = sorted(SAMPLES.iterdir()), f"{BIN}{os.pathsep}{os.environ['PATH']}"
     subprocess.run(
         ["bash", "-eo", "pipefail", "-c", script], cwd=tmp_path, env=os.environ | {"PATH": path}, check=True
@@ -70,3 +69,10 @@ def test_links_lead_somewhere(page):
         path = PAGES[page].parent / target
         assert path.exists()
         assert not anchor or f"# {anchor.replace('-', ' ')}\n" in path.read_text("utf-8").lower()
+
+
+@pytest.mark.parametrize("platform", TARGETS)
+def test_each_wheel_has_an_install_command_and_is_tested_by_the_workflow(platform):
+    command = f"pip install denoise_cli-{__version__}-cp311-abi3-{platform}.whl"
+    assert command in PAGES["README.md"].read_text("utf-8")
+    assert f"wheel: {platform} " in (ROOT / ".github/workflows/ci.yml").read_text("utf-8")
