@@ -276,7 +276,7 @@ def test_an_overlong_output_name_fails_that_file_alone(cli):
     for stem in ("a", "l" * 246, "z"):
         save(f"in/{stem}.png", NOISY)
     ran = cli("restore", "in", "--json", "--skip-existing", check=False)
-    assert (ran.status, ["error" in record for record in ran.records]) == (1, [False, False, True])
+    assert (ran.status, ["error" in record for record in ran.records]) == (1, [False, True, False])
     assert ("cannot write" if WINDOWS else "name too long") in ran.err
 
 
