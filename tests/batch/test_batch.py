@@ -199,7 +199,8 @@ def check_stopped(cli, process, status, inputs, long_batch):
     # This returns only once every worker has let go of the pipe too.
     _, errors = process.communicate(timeout=60)
     assert process.returncode == status
-    assert "Traceback" not in errors
+    # If its parent is killed while a worker is being spawned, Python itself complains, before our code runs.
+    assert ("denoise_cli" if WINDOWS and status == KILLED else "Traceback") not in errors
     done = {
         name: data for name, data in contents("out").items() if status != KILLED or not name.startswith(".")
     }
