@@ -115,14 +115,16 @@ class Driver:
 
             finished = run_locally(job, items, jobs)
         else:
-            finished = (
-                (place, run_guarded(job, item, jobs, partial(self._advance, place, len(items))))
-                for place, item in enumerate(items)
-            )
+            finished = self._run_here(job, items, jobs)
         yield from finished
 
+    def _run_here(self, job: Job, items: list[Item], threads: int) -> Iterator[tuple[int, Report]]:
+        for place, item in enumerate(items):
+            with self._fallback.punctually():
+                report = run_guarded(job, item, threads, partial(self._advance, place, len(items)))
+            yield place, report
+
     def _advance(self, done: int, count: int, share: float) -> None:
-        self._fallback.check()
         self.printer.progress((done + share) / count)
 
     def _show(self, item: Item, report: Report | None, describe: Describe, main: str) -> None:

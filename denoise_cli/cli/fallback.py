@@ -1,6 +1,8 @@
 """The notice that a run is slow because the compiled kernels are not in use."""
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from denoise_cli.cli.printing import Printer
 from denoise_cli.kernels import compiled, turned_off
@@ -15,10 +17,29 @@ class FallbackNotice:
         self._printer, self._pending, self._began = printer, applies, time.monotonic()
 
     def check(self) -> None:
-        if not self._pending or time.monotonic() - self._began < SLOW_SECONDS:
-            return
-        self._pending = False
-        if compiled():
+        if self._seconds_left() <= 0:
+            self._give()
+
+    @contextmanager
+    def punctually(self) -> Iterator[None]:
+        """One tile can take a minute, so a thread gives the notice on time. Do not fork within this."""
+        from threading import Timer
+
+        timer = Timer(self._seconds_left(), self._give)
+        timer.daemon = True
+        timer.start()
+        try:
+            yield
+        finally:
+            timer.cancel()
+            timer.join()
+
+    def _seconds_left(self) -> float:
+        return self._began + SLOW_SECONDS - time.monotonic()
+
+    def _give(self) -> None:
+        was_pending, self._pending = self._pending, False
+        if not was_pending or compiled():
             return
         remedy = (
             "unset DENOISE_KERNELS"

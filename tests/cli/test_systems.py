@@ -13,6 +13,7 @@ from pictures import COMMAND, face, load, save
 from systems import WINDOWS, interruptible, native, needs, wait_for
 
 from denoise_cli import add_noise, restore
+from denoise_cli.jobs.job import Report
 
 NOISY = add_noise(face(48), 0.3, seed=0)
 
@@ -133,3 +134,18 @@ def test_a_slow_run_on_numpy_says_so_once(cli, monkeypatch, variable, remedy):
     assert notices("add-noise", "in/a.png", "-o", "a.png", "-d", 0.1) == []
     monkeypatch.setattr("denoise_cli.cli.fallback.compiled", lambda: os)
     assert notices("restore", "in/a.png", "-o", "a.png") == []
+
+
+def test_the_notice_does_not_wait_for_the_end_of_a_tile(cli, monkeypatch):
+    warned, heard_in_time = threading.Event(), []
+
+    def slow_job(*_):
+        heard_in_time.append(warned.wait(30))
+        return Report(error="stopped")
+
+    monkeypatch.setattr("denoise_cli.cli.fallback.compiled", lambda: None)
+    monkeypatch.setattr("denoise_cli.cli.fallback.SLOW_SECONDS", 0.2)
+    monkeypatch.setattr("denoise_cli.cli.driver.run_guarded", slow_job)
+    monkeypatch.setattr("denoise_cli.cli.printing.Printer.warning", lambda *_: warned.set())
+    cli("restore", save("a.png", NOISY), check=False)
+    assert heard_in_time == [True]
