@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from denoise_cli import add_noise, detect, psnr, restore
 from denoise_cli.detection.advice import ADVICE
-from denoise_cli.detection.auto import assessment, sampling
+from denoise_cli.detection.auto import assessment, classifier, sampling
 from denoise_cli.detection.auto.classifier import CLEAN, DEFECTS, EXACT, INEXACT, Logits
 from denoise_cli.detection.auto.features import block_histograms
 from denoise_cli.detection.auto.region import Region
@@ -178,3 +178,11 @@ def test_a_small_patch_between_the_sampled_rows_is_found(top):
     where[top : top + 30, 500:560] = True
     noisy = struck(clean, where)
     np.testing.assert_array_equal(detect(noisy), noisy != clean)
+
+
+@pytest.mark.parametrize("blocks", [1, 111, 112, 224, 1024])
+@pytest.mark.parametrize("order", "CF")
+def test_a_product_in_pieces_is_the_whole_product(blocks, order):
+    matrix = classifier.shipped_weights()["own0"]
+    vectors = np.random.default_rng(0).random((len(matrix), blocks), np.float32).copy(order)
+    np.testing.assert_allclose(classifier._mapped("own0", vectors), matrix.T @ vectors, atol=1e-4)

@@ -24,6 +24,8 @@ DEFECTS = ("hot pixels", "dust", "tracks", "lines", "holes", "no picture")
 ROUNDS = 2
 SIGMAS = (0.8, 3.0)
 """In blocks: how far a block hears its neighbours."""
+ONE_THREAD_PRODUCTS = 1 << 18
+"""OpenBLAS uses its threads for a matrix product with more multiplications than this."""
 
 
 class Band(NamedTuple):
@@ -56,6 +58,20 @@ def _layer(name: str, x: Array) -> Array:
     return np.asarray(x @ weights[name] + weights[f"{name}.bias"])
 
 
+def _mapped(name: str, blocks: Array) -> Array:
+    """weights.T @ blocks, in pieces. BLAS threads fight with ours, and on Windows can be slow to wake."""
+    matrix = shipped_weights()[name].T
+    out = np.empty((len(matrix), blocks.shape[1]), np.float32)
+    width = ONE_THREAD_PRODUCTS // matrix.size // 8 * 8 or 1
+    count, end = blocks.shape[1] // width, blocks.shape[1] // width * width
+    pieces, outs = (
+        array[:, :end].reshape(len(array), count, width).swapaxes(0, 1) for array in (blocks, out)
+    )
+    np.matmul(matrix, pieces, outs)
+    np.matmul(matrix, blocks[:, end:], out[:, end:])
+    return out
+
+
 def embed(image: Array, ends: Range, scale: Range, rows: slice) -> Band:
     counts = block_histograms(image, ends, scale, rows).reshape(-1, BINS)
     totals = counts.sum(axis=0)
@@ -66,14 +82,14 @@ def embed(image: Array, ends: Range, scale: Range, rows: slice) -> Band:
 
 def classify(image: Array, scale: Range, bands: list[Band]) -> Logits:
     """The bands need not be all of the image's. They are taken for a frame of their own."""
-    weights, (vectors, totals, pixels) = shipped_weights(), zip(*bands, strict=True)
+    vectors, totals, pixels = zip(*bands, strict=True)
     blocks, across = np.concatenate(vectors, axis=1), -(-image.shape[1] // HISTOGRAM_BLOCK)
     grid = blocks.shape[1] // across, across
     frame = np.maximum(_layer("frame", frame_features(image, scale, np.sum(totals, axis=0), sum(pixels))), 0)
     for number in range(ROUNDS):
-        mixed = weights[f"own{number}"].T @ blocks + _layer(f"down{number}", frame)[:, None]
+        mixed = _mapped(f"own{number}", blocks) + _layer(f"down{number}", frame)[:, None]
         for place, sigma in enumerate(SIGMAS):
-            heard = (weights[f"near{number}{place}"].T @ blocks).reshape(-1, *grid)
+            heard = _mapped(f"near{number}{place}", blocks).reshape(-1, *grid)
             mixed += (blur(heard, sigma) / blur(np.ones((1, *grid), np.float32), sigma)).reshape(mixed.shape)
         blocks = np.maximum(mixed, 0, out=mixed)
         pooled = np.concatenate([frame, blocks.mean(axis=1), blocks.max(axis=1)])
