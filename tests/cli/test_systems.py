@@ -125,7 +125,7 @@ def test_a_slow_run_on_numpy_says_so_once(cli, monkeypatch, variable, remedy):
         save(f"in/{name}.png", NOISY)
     monkeypatch.setenv("DENOISE_KERNELS", variable)
     monkeypatch.setattr("denoise_cli.cli.fallback.compiled", lambda: None)
-    monkeypatch.setattr("denoise_cli.cli.fallback.SLOW_SECONDS", 1e9)
+    monkeypatch.setattr("denoise_cli.cli.fallback.SLOW_SECONDS", 3600)
     assert notices("restore", "in/a.png", "-o", "a.png") == []
     monkeypatch.setattr("denoise_cli.cli.fallback.SLOW_SECONDS", 0)
     for words in (("restore", "in", "-o", "out"), ("detect", "in/a.png", "-o", "a.png")):
