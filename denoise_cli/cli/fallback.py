@@ -14,15 +14,19 @@ class FallbackNotice:
     """It depends on the clock, so it goes to standard error alone and stays out of the JSON."""
 
     def __init__(self, printer: Printer, *, applies: bool) -> None:
-        self._printer, self._pending, self._began = printer, applies, time.monotonic()
+        self._printer, self._began = printer, time.monotonic()
+        self._pending = applies and not compiled()
 
     def check(self) -> None:
-        if self._seconds_left() <= 0:
+        if self._pending and self._seconds_left() <= 0:
             self._give()
 
     @contextmanager
     def punctually(self) -> Iterator[None]:
         """One tile can take a minute, so a thread gives the notice on time. Do not fork within this."""
+        if not self._pending:
+            yield
+            return
         from threading import Timer
 
         timer = Timer(self._seconds_left(), self._give)
@@ -38,9 +42,7 @@ class FallbackNotice:
         return self._began + SLOW_SECONDS - time.monotonic()
 
     def _give(self) -> None:
-        was_pending, self._pending = self._pending, False
-        if not was_pending or compiled():
-            return
+        self._pending = False
         remedy = (
             "unset DENOISE_KERNELS"
             if turned_off()
