@@ -8,7 +8,7 @@ CHECKPOINTS ?= checkpoints$(if $(STEPS),/trial-$(STEPS))
 bench figures: export PYTHONPATH := tests
 score fit fit-sharp tune: export OPENBLAS_NUM_THREADS := 1
 BIN := $(VENV)/bin
-BUILT_FROM := pyproject.toml $(wildcard denoise_cli/kernels/csrc/*)
+BUILT_FROM := pyproject.toml setup.py wheels/compilers.py $(wildcard denoise_cli/kernels/csrc/*)
 
 .PHONY: demo test lint wheels bench figures score fit fit-sharp tune train train-grey train-colour clean
 
@@ -28,10 +28,10 @@ test: $(VENV)/.has-dev
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy --strict denoise_cli training wheels
+	$(BIN)/mypy --strict denoise_cli training wheels setup.py
 
 wheels: $(VENV)/.has-wheels
-	$(BIN)/python wheels/cross.py
+	$(BIN)/python -m wheels.cross
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/peers.py "$(IMAGES)"

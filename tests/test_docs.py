@@ -11,7 +11,7 @@ import pytest
 from pictures import ROOT, SAMPLES, face
 from systems import WINDOWS, needs
 
-from denoise_cli import __version__, add_noise, psnr, restore
+from denoise_cli import add_noise, psnr, restore
 from denoise_cli.cli.main import denoise
 from denoise_cli.optimize.solvers import SOLVERS
 from wheels.cross import TARGETS
@@ -72,7 +72,6 @@ def test_links_lead_somewhere(page):
 
 
 @pytest.mark.parametrize("platform", TARGETS)
-def test_each_wheel_has_an_install_command_and_is_tested_by_the_workflow(platform):
-    command = f"pip install denoise_cli-{__version__}-cp311-abi3-{platform}.whl"
-    assert command in PAGES["README.md"].read_text("utf-8")
+def test_each_wheel_is_documented_and_tested_by_the_workflow(platform):
+    assert f"`{platform}.whl`" in PAGES["systems.md"].read_text("utf-8")
     assert f"wheel: {platform} " in (ROOT / ".github/workflows/ci.yml").read_text("utf-8")

@@ -2,37 +2,23 @@
 
 import argparse
 import os
-import re
 import shutil
 import subprocess
 import sys
-import sysconfig
 import tempfile
-import tomllib
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import NamedTuple
 
-ROOT = Path(__file__).resolve().parent.parent
-[EXTENSION] = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["setuptools"]["ext-modules"]
-*PACKAGE, MODULE = str(EXTENSION["name"]).split(".")
+from wheels.compilers import EXTENSION, ROOT, BuildFailed, build_with_zig
 
-
-class Target(NamedTuple):
-    triple: str
-    suffix: str = ".abi3.so"
-    link_flags: tuple[str, ...] = ()
-
-
-# On macOS, Python's functions are found when the extension loads. On Linux that needs no flag.
-LOOK_UP_LATER = ("-undefined", "dynamic_lookup")
 TARGETS = {
-    "manylinux_2_17_x86_64": Target("x86_64-linux-gnu.2.17"),
-    "manylinux_2_17_aarch64": Target("aarch64-linux-gnu.2.17"),
-    "win_amd64": Target("x86_64-windows-gnu", ".pyd"),
-    "macosx_11_0_arm64": Target("aarch64-macos.11.0", link_flags=LOOK_UP_LATER),
-    "macosx_11_0_x86_64": Target("x86_64-macos.11.0", link_flags=LOOK_UP_LATER),
+    "manylinux_2_17_x86_64": "x86_64-linux-gnu.2.17",
+    "manylinux_2_17_aarch64": "aarch64-linux-gnu.2.17",
+    "win_amd64": "x86_64-windows-gnu",
+    "macosx_11_0_arm64": "aarch64-macos.11.0",
+    "macosx_11_0_x86_64": "x86_64-macos.11.0",
 }
+"""Each wheel's platform tag, and zig's name for that system."""
 
 
 def run(module: str, *words: object, **variables: str) -> str:
@@ -44,43 +30,19 @@ def run(module: str, *words: object, **variables: str) -> str:
     return ran.stdout
 
 
-def portable_headers(folder: Path) -> Path:
-    shutil.copytree(sysconfig.get_path("include"), folder)
-    shutil.copy(Path(__file__).with_name("pyconfig.h"), folder)
-    return folder
-
-
-def import_library(objects: list[Path], folder: Path) -> Path:
-    """Tells the Windows linker that the Python names in these objects are in python3.dll."""
-    names = {name for path in objects for name in re.findall(rb"__imp_(_?Py\w+)", path.read_bytes())}
-    definition, library = folder / "python3.def", folder / "python3.lib"
-    definition.write_bytes(b"\n".join([b"LIBRARY python3.dll", b"EXPORTS", *sorted(names), b""]))
-    run("ziglang", "dlltool", "-m", "i386:x86-64", "-d", definition, "-l", library)
-    return library
-
-
-def compile_extension(target: Target, headers: Path, folder: Path) -> Path:
-    compiler = ["ziglang", "cc", "-target", target.triple]
-    flags = [flag for flag in EXTENSION["extra-compile-args"] if not flag.startswith("--param")]
-    inputs = [folder / Path(source).with_suffix(".o").name for source in EXTENSION["sources"]]
-    for source, compiled in zip(EXTENSION["sources"], inputs, strict=True):
-        run(*compiler, *flags, "-fPIC", "-DNDEBUG", f"-I{headers}", "-c", ROOT / source, "-o", compiled)
-    if target.suffix == ".pyd":
-        inputs.append(import_library(inputs, folder))
-    extension = folder / (MODULE + target.suffix)
-    run(*compiler, "-shared", "-s", *target.link_flags, *inputs, "-o", extension)
-    return extension
-
-
-def build_wheel(platform: str, plain_wheel: Path, headers: Path, folder: Path) -> Path:
-    folder.mkdir()
-    extension = compile_extension(TARGETS[platform], headers, folder)
-    run("wheel", "unpack", plain_wheel, "--dest", folder / "unpacked")
-    [contents] = (folder / "unpacked").iterdir()
-    shutil.copy(extension, contents.joinpath(*PACKAGE))
+def build_wheel(platform: str, plain_wheel: Path, folder: Path) -> Path:
+    run("wheel", "unpack", plain_wheel, "--dest", folder)
+    [contents] = folder.iterdir()
+    suffix = ".pyd" if platform.startswith("win") else ".abi3.so"
+    try:
+        build_with_zig(TARGETS[platform], contents / (EXTENSION.replace(".", "/") + suffix))
+    except BuildFailed as failure:
+        sys.exit(f"{failure}error: the kernels could not be compiled for {platform}")
+    [description] = contents.glob("*.dist-info/WHEEL")
+    description.write_text(description.read_text("utf-8").replace("Purelib: true", "Purelib: false"), "utf-8")
     run("wheel", "pack", contents, "--dest-dir", folder)
-    name = run("wheel", "tags", "--platform-tag", platform, folder / plain_wheel.name).strip()
-    return folder / name
+    tags = ["--python-tag", "cp311", "--abi-tag", "abi3", "--platform-tag", platform]
+    return folder / run("wheel", "tags", *tags, folder / plain_wheel.name).strip()
 
 
 def check(wheel: Path, platform: str) -> None:
@@ -99,11 +61,9 @@ def main() -> None:
     platforms = list(dict.fromkeys(arguments.only or TARGETS))
     with tempfile.TemporaryDirectory() as place, ThreadPoolExecutor(os.cpu_count()) as pool:
         work = Path(place)
-        # With a compiler that always fails, setuptools packs everything but the optional extension.
-        run("build", "--no-isolation", "--outdir", work, ROOT, CC="false")
+        run("build", "--no-isolation", "--outdir", work, ROOT, DENOISE_KERNELS="numpy")
         [archive], [plain_wheel] = work.glob("*.tar.gz"), work.glob("*.whl")
-        headers = portable_headers(work / "include")
-        wheels = list(pool.map(lambda name: build_wheel(name, plain_wheel, headers, work / name), platforms))
+        wheels = list(pool.map(lambda name: build_wheel(name, plain_wheel, work / name), platforms))
         list(pool.map(check, wheels, platforms))
         run("twine", "check", "--strict", archive, *wheels)
         arguments.output.mkdir(parents=True, exist_ok=True)

@@ -1,0 +1,1 @@
+"""Building the package: its backend, its compilers, and wheels for other systems."""
