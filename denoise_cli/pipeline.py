@@ -12,7 +12,7 @@ from denoise_cli.detection.scene import Scene
 from denoise_cli.detection.settings import Detection
 from denoise_cli.errors import DenoiseError
 from denoise_cli.image.findings import Findings
-from denoise_cli.image.levels import Range, working_range
+from denoise_cli.image.levels import Range
 from denoise_cli.image.metrics import decibels, peak_of, require_same_shape, squared_error
 from denoise_cli.image.planes import is_grey, sensor_planes
 from denoise_cli.image.repairs import Repairs
@@ -22,6 +22,7 @@ from denoise_cli.options import flag_name
 from denoise_cli.restoration.history import Iteration, Trace, merge
 from denoise_cli.restoration.inpaint import Task, inpaint
 from denoise_cli.restoration.progress import Progress
+from denoise_cli.restoration.scale import WorkingScale, working_scale
 from denoise_cli.restoration.settings import Restoration
 from denoise_cli.runtime.arrays import Array, equal_to
 
@@ -116,8 +117,8 @@ def doubt_about_mask(mask: Array) -> str | None:
     )
 
 
-def restoring_range(image: Array, unknown: Array, detection: Detection) -> Range:
-    return Range(*detection.range) if detection.range else working_range(image, unknown)
+def restoring_scale(image: Array, unknown: Array, detection: Detection) -> WorkingScale:
+    return working_scale(image, unknown, Range(*detection.range) if detection.range else None)
 
 
 def restore(
@@ -147,7 +148,7 @@ def restore(
             lost &= unknown
         if lost.all():
             raise DenoiseError("every sample is flagged as noise, so there is nothing to restore from")
-        scale = restoring_range(image, lost, detection)
+        scale = restoring_scale(image, lost, detection)
         del lost
         task = Task(image, unknown, scale, options, detection.max_window, found.anchor, reference, mask)
         copies = image.shape[2] if is_grey(image, unknown, mask, reference) else 1

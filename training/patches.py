@@ -17,6 +17,7 @@ import numpy as np
 from PIL import Image
 
 from denoise_cli import psnr, restore
+from denoise_cli.image.levels import Range
 from denoise_cli.kernels.layout import WIDE
 from denoise_cli.options import choose_restoration
 from denoise_cli.restoration.minimise import minimise
@@ -87,7 +88,7 @@ def work(tuning: Tuning, channels: int, evaluations: list[int]) -> float:
 def trial(density: float, tuning: Tuning | None, seed: int, clean: Array) -> tuple[float, float]:
     """The PSNR and the work. With no tuning, the texture model's PSNR."""
     mask, settings = np.less(np.random.default_rng(seed).random(clean.shape), density), choose_restoration()
-    groups = channel_groups(clean.transpose(1, 2, 0), mask.transpose(1, 2, 0), density)
+    groups = channel_groups(clean.transpose(1, 2, 0), mask.transpose(1, 2, 0), density, Range(0, 255))
     covariance = groups[0].covariance if len(groups) == 1 else np.eye(len(clean))
     problem = Problem((clean * ~mask).astype(np.float32), mask, covariance, density, settings, 0)
     rounds = patches.rounds(problem, tuning) if tuning else texture.rounds(problem)

@@ -1,5 +1,7 @@
 """The range of an image's values, and the 0..255 working scale that the formulas assume."""
 
+import math
+import sys
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +10,7 @@ from denoise_cli.errors import DenoiseError
 from denoise_cli.runtime.arrays import Array
 
 SENSOR_DEPTHS = (8, 10, 12, 14, *range(16, 65))
+LARGEST = sys.float_info.max
 
 
 class Range(NamedTuple):
@@ -18,26 +21,40 @@ class Range(NamedTuple):
     def span(self) -> float:
         return self.high - self.low
 
+    def widened(self) -> "Range":
+        """With some span, if it had none."""
+        return self if self.span else Range(self.low, min(self.low + max(1, abs(self.low)), LARGEST))
+
+    def shares(self, values: Array) -> Array:
+        """float64, with low at 0 and high at 1. NaN and infinity become 0."""
+        if math.isinf(self.span):
+            return self._halved().shares(values / 2)
+        with np.errstate(all="ignore"):
+            wide: Array = np.subtract(values, self.low, dtype=np.float64, order="C")
+            wide /= self.span
+        if values.dtype.kind == "f":
+            np.copyto(wide, 0, where=~np.isfinite(wide))
+        return wide
+
     def to_grey(self, values: Array) -> Array:
         """float32, with low at 0 and high at 255. NaN and infinity become 0."""
         if self == (0, 255) and values.dtype.kind != "f":
             return values.astype(np.float32, order="C")
-        with np.errstate(all="ignore"):
-            wide = np.subtract(values, self.low, dtype=np.float64, order="C")
-            wide /= self.span
+        wide = self.shares(values)
+        with np.errstate(over="ignore"):
             wide *= 255
-        if values.dtype.kind == "f":
-            np.copyto(wide, 0, where=~np.isfinite(wide))
         # The bound keeps products of differences within float32.
         return np.asarray(wide.clip(-1e6, 1e6, out=wide), np.float32)
 
     def to_units(self, grey: Array) -> Array:
         """Back from the working scale, as floats."""
+        if math.isinf(self.span):
+            return 2 * self._halved().to_units(grey.clip(0, 255))
         return grey if self == (0, 255) else grey.astype(np.float64) / 255 * self.span + self.low
 
-    def from_grey(self, grey: Array, dtype: np.dtype[np.generic]) -> Array:
-        """Back to the image's type, clipped to the range."""
-        return cast_values(self.to_units(grey).clip(self.low, self.high), dtype)
+    def _halved(self) -> "Range":
+        """For a range so wide that its span is not a float."""
+        return Range(self.low / 2, self.high / 2)
 
 
 def cast_values(values: Array, dtype: np.dtype[np.generic]) -> Array:
@@ -126,25 +143,14 @@ def impulse_values(image: Array) -> tuple[Range, Range]:
     ), nominal
 
 
-def working_range(image: Array, unknown: Array) -> Range:
-    """The range to restore in. Wild outliers must not squeeze the picture into a corner of it."""
-    whole = infer_range(image)
-    if image.dtype.itemsize == 1:
-        return whole
-    good = observed_range(image, ~unknown)
-    for candidate, share in ((whole, 4), (nominal_range(good, image.dtype), 64)):
-        if good.span >= candidate.span / share:
-            return candidate
-    return _widened(good)
+def thinned(image: Array) -> Array:
+    """A grid of the pixels, with about 50,000 samples."""
+    step = max(1, round((image.size / 50_000) ** 0.5))
+    return image[::step, ::step]
 
 
 def typical_range(image: Array) -> Range:
     """The span of all but the rarest values, judged from a sample."""
-    step = max(1, round((image.size / 50_000) ** 0.5))
-    sample = image[::step, ::step].astype(np.float64)
+    sample = thinned(image).astype(np.float64)
     sample = sample[np.isfinite(sample)]
-    return _widened(Range(*np.percentile(sample, [5, 95]).tolist())) if sample.size else Range(0, 1)
-
-
-def _widened(seen: Range) -> Range:
-    return seen if seen.span else Range(seen.low, seen.low + max(1, abs(seen.low)))
+    return Range(*np.percentile(sample, [5, 95]).tolist()).widened() if sample.size else Range(0, 1)

@@ -164,7 +164,7 @@ class Restore:
             files.report.warn(Notice(Kind.LOSS, doubt))
         if writer := files.images.get("preview"):
             unknown = pipeline.unknown_samples(frame.colour, result.mask, examiner.protected(frame))
-            scale = pipeline.restoring_range(frame.colour, unknown, self.detection)
+            scale = pipeline.restoring_scale(frame.colour, unknown, self.detection).linear
             writer.add(Frame(_preview(frame, result, step.beside.get("reference"), scale)))
 
 

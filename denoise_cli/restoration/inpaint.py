@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 
 from denoise_cli.image.findings import Anchor
-from denoise_cli.image.levels import Range
 from denoise_cli.image.metrics import squared_error
 from denoise_cli.image.windows import Part, Window, cores
 from denoise_cli.restoration import atlas, models, tiles
@@ -15,8 +14,10 @@ from denoise_cli.restoration.history import Trace
 from denoise_cli.restoration.holes import hole_limits
 from denoise_cli.restoration.minimise import minimise
 from denoise_cli.restoration.models.colour import ChannelGroup, channel_groups
+from denoise_cli.restoration.models.fill import smooth_fill
 from denoise_cli.restoration.models.problem import ImageObjective, Problem
 from denoise_cli.restoration.progress import Meter, Progress
+from denoise_cli.restoration.scale import WorkingScale
 from denoise_cli.restoration.settings import Restoration
 from denoise_cli.runtime.arrays import Array
 from denoise_cli.runtime.lazy import load
@@ -37,7 +38,7 @@ class Task:
     image: Array
     mask: Array
     """The samples whose values are not to be relied on."""
-    scale: Range
+    scale: WorkingScale
     settings: Restoration
     max_window: int
     anchor: Anchor | None
@@ -86,7 +87,8 @@ def _groups(task: Task) -> list[tuple[ChannelGroup, float]]:
     gaps, channels = _trusted_below(task, 1), task.image.shape[2]
     density, groups = tiles.local_density(gaps), [ChannelGroup(list(range(channels)), np.eye(channels))]
     if task.settings.model.adapts:
-        groups = channel_groups(task.image if task.anchor is None else task.anchor.target, gaps, density)
+        picture = task.image if task.anchor is None else task.anchor.target
+        groups = channel_groups(picture, gaps, density, task.scale.linear)
     # A channel restored apart gets what it would get as an image of its own.
     return [
         (
@@ -130,6 +132,7 @@ def _restore_tile(
     grey, trust = task.scale.to_grey(values), soft[1].astype(np.float32) if soft else None
     if trust is not None:
         grey = np.where(trust > 0, task.scale.to_grey(soft[0]), grey)
+    among_sentinels = _set_sentinels_aside(task.scale, values, grey, mask, density)
     problem = Problem(grey, mask, group.covariance, density, task.settings, task.max_window, seamless, trust)
     clean = None if task.reference is None else _planes(task.reference, tile.seen, group).take(targets)
 
@@ -137,7 +140,10 @@ def _restore_tile(
 
     def finished(planes: Array) -> Array:
         grey = (limits.apply(planes) if limits else planes).take(answers)
-        return task.scale.from_grey(np.float32(255) * (grey > 127.5) if two_tone else grey, block.dtype)
+        repairs = task.scale.from_grey(np.float32(255) * (grey > 127.5) if two_tone else grey, block.dtype)
+        for value, among in among_sentinels:
+            repairs[among.take(answers)] = value
+        return repairs
 
     def error(objective: ImageObjective, x: Array) -> float:
         return 0.0 if clean is None else squared_error(clean[None], finished(objective.image(x))[None])
@@ -149,6 +155,19 @@ def _restore_tile(
     return trace
 
 
+def _set_sentinels_aside(
+    scale: WorkingScale, values: Array, grey: Array, mask: Array, density: float
+) -> list[tuple[float, Array]]:
+    """Fills them in `grey` from their neighbours. Returns each one's value, and where it is the majority."""
+    found = [
+        (one.typical, places) for one in scale.sentinels if (places := one.found_in(values) & ~mask).any()
+    ]
+    if found:
+        hidden = np.logical_or.reduce([places for _, places in found])
+        grey[hidden] = smooth_fill(grey, mask | hidden, density)[hidden]
+    return [(value, smooth_fill(places * np.float32(255), mask, density) > 127.5) for value, places in found]
+
+
 def _planes(array: Array, window: Window, group: ChannelGroup) -> Array:
     return np.array([array[*window, channel] for channel in group.channels], order="C")
 
@@ -157,7 +176,9 @@ def _is_two_tone(task: Task) -> bool:
     """Whether every known sample is black or white, as in a bilevel scan. Repairs then are too."""
     for step in (16, 1):
         values, unknown = task.image[::step], task.mask[::step]
-        black, white = (values == task.scale.low) & ~unknown, (values == task.scale.high) & ~unknown
-        if not (black | white | unknown).all():
+        explained = unknown | (values == task.scale.linear.low) | (values == task.scale.linear.high)
+        for sentinel in task.scale.sentinels:
+            explained |= sentinel.found_in(values)
+        if not explained.all():
             return False
     return True

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from denoise_cli.image.filters import blur
+from denoise_cli.image.levels import Range
 from denoise_cli.kernels.layout import MOST_CHANNELS, pairs
 from denoise_cli.runtime.arrays import Array
 
@@ -38,13 +39,13 @@ class ChannelGroup(NamedTuple):
     """Of the channels' local detail, scaled to a mean variance of one."""
 
 
-def channel_groups(image: Array, mask: Array, density: float) -> list[ChannelGroup]:
+def channel_groups(image: Array, mask: Array, density: float, scale: Range) -> list[ChannelGroup]:
     """Split the channels of (height, width, channels) into groups whose detail is correlated."""
     count = image.shape[2]
     correlation, spread = np.eye(count), np.ones(count)
     if count > 1 and not _strikes_whole_pixels(mask, density):
         for i, j in combinations(range(count), 2):
-            detail = _detail(image, mask, [i, j], density)
+            detail = _detail(image, mask, [i, j], density, scale)
             if detail.shape[1] >= FEWEST_PROBES and (sizes := np.abs(detail).mean(axis=1)).all():
                 # Square roots keep a few strong edges from deciding.
                 a, b = np.sign(detail) * np.sqrt(np.abs(detail) / sizes[:, None])
@@ -72,7 +73,7 @@ def _strikes_whole_pixels(mask: Array, density: float) -> bool:
     return False
 
 
-def _detail(image: Array, mask: Array, pair: list[int], density: float) -> Array:
+def _detail(image: Array, mask: Array, pair: list[int], density: float, scale: Range) -> Array:
     """For two channels, differences between nearby pixels that kept both. Noise cannot bias these."""
     height, width, _ = image.shape
     random = np.random.default_rng(0)
@@ -91,8 +92,12 @@ def _detail(image: Array, mask: Array, pair: list[int], density: float) -> Array
     partners = kept(y, x)
     found = np.flatnonzero(partners.any(axis=1))
     nearest = found, partners.argmax(axis=1)[found]
-    here, there = image[rows[found, 0], columns[found, 0]], image[y[nearest], x[nearest]]
-    return np.asarray(here[:, pair].astype(np.float64) - there[:, pair]).T
+    # Clipped, so that one far sample cannot outweigh all the others.
+    here, there = (
+        scale.to_grey(image[down[:, None], across[:, None], pair]).clip(0, 255)
+        for down, across in ((rows[found, 0], columns[found, 0]), (y[nearest], x[nearest]))
+    )
+    return np.asarray(here.astype(np.float64) - there).T
 
 
 def _covariance(correlation: Array, spread: Array) -> Array:
