@@ -69,9 +69,10 @@ def inpaint(task: Task, deliver: Deliver, jobs: int | None, progress: Progress |
 
     def restore_part(number: int) -> Trace | None:
         core, group, density = parts[number]
-        if (core_with_noise := tiles.shrunk_to_noise(core, task.wanted)) is None:
+        near = np.s_[..., group.channels[0] : group.channels[-1] + 1]
+        if (core_with_noise := tiles.shrunk_to_noise(core, task.wanted[near])) is None:
             return None
-        tile = tiles.with_halo(core_with_noise, holes, density, model.context)
+        tile = tiles.with_halo(core_with_noise, holes[near], density, model.context)
         return _restore_tile(task, tile, group, density, two_tone, deliver, partial(meter.reach, number))
 
     for number, trace in enumerate(ordered_map(restore_part, range(len(parts)), jobs, meter.abandon)):

@@ -1,5 +1,6 @@
 """The objectives: their values, gradients and minima."""
 
+from collections import Counter
 from itertools import islice
 
 import numpy as np
@@ -11,9 +12,9 @@ from denoise_cli import add_noise, psnr, restore
 from denoise_cli.optimize.loop import minimize
 from denoise_cli.optimize.solvers import SOLVERS
 from denoise_cli.options import choose_restoration
-from denoise_cli.restoration import models
+from denoise_cli.restoration import models, tiles
 from denoise_cli.restoration.minimise import minimise
-from denoise_cli.restoration.models import patches, texture
+from denoise_cli.restoration.models import colour, patches, texture
 from denoise_cli.restoration.models.classic import ClassicObjective
 from denoise_cli.restoration.models.problem import Problem
 from denoise_cli.restoration.models.table import MODELS
@@ -106,3 +107,22 @@ def test_trust_holds_a_sample_to_its_target(name):
     share = patches.WITH_TARGETS[1].trust_share if name == "patches" else 1
     between = pytest.approx(100 + 10 * share / (1 + share), abs=1)
     assert values == [pytest.approx(100, abs=0.05), between, pytest.approx(110, abs=0.05)]
+
+
+def test_the_work_on_each_band_does_not_grow_with_their_number(monkeypatch):
+    def work(bands):
+        counts, detail, shrunk = Counter(), colour._detail, tiles.shrunk_to_noise
+        cube = np.dstack([face(24) // 2 + band for band in range(bands)])
+        with monkeypatch.context() as patch:
+            patch.setattr(colour, "_detail", lambda *given: counts.update(pairs=1) or detail(*given))
+            patch.setattr(
+                tiles,
+                "shrunk_to_noise",
+                lambda core, mask: counts.update(read=mask.size) or shrunk(core, mask),
+            )
+            restore(
+                cube, mask=np.random.default_rng(0).random(cube.shape) < 0.05, alpha_channel=False, jobs=1
+            )
+        return np.array([counts["pairs"], counts["read"]]) / bands
+
+    assert (work(60) < 1.25 * work(15)).all()

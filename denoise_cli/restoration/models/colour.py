@@ -1,6 +1,5 @@
 """How channels vary together: which to restore jointly, and the metric that couples them."""
 
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,8 @@ from denoise_cli.runtime.arrays import Array
 
 RELATED = 0.45
 """The correlation from which channels are restored jointly. Lower lets unrelated ones bleed together."""
+REACH = 4
+"""Channels further apart than this are not compared, so that the time is linear in their number."""
 PROBES = 3000
 FEWEST_PROBES = 30
 MOST_SHARED, LEAST_SPREAD = 0.98, 0.1
@@ -44,7 +45,8 @@ def channel_groups(image: Array, mask: Array, density: float, scale: Range) -> l
     count = image.shape[2]
     correlation, spread = np.eye(count), np.ones(count)
     if count > 1 and not _strikes_whole_pixels(mask, density):
-        for i, j in combinations(range(count), 2):
+        near_pairs = [(i, j) for i in range(count) for j in range(i + 1, min(i + REACH + 1, count))]
+        for i, j in near_pairs:
             detail = _detail(image, mask, [i, j], density, scale)
             if detail.shape[1] >= FEWEST_PROBES and (sizes := np.abs(detail).mean(axis=1)).all():
                 # Square roots keep a few strong edges from deciding.
@@ -53,9 +55,8 @@ def channel_groups(image: Array, mask: Array, density: float, scale: Range) -> l
                 spread[[i, j]] = sizes
     groups: list[list[int]] = []
     for channel in range(count):
-        open_groups = (
-            g for g in groups if len(g) < MOST_CHANNELS and correlation[channel, g].max() > RELATED
-        )
+        near = (g for g in groups[-REACH:] if channel - g[0] <= REACH)
+        open_groups = (g for g in near if len(g) < MOST_CHANNELS and correlation[channel, g].max() > RELATED)
         if (group := next(open_groups, None)) is None:
             groups.append([channel])
         else:
