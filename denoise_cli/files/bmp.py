@@ -14,6 +14,8 @@ from denoise_cli.files.palette import as_rgb, index_colours
 
 FILE_HEADER, V4_HEADER, V5_HEADER, BIT_FIELDS = 14, 108, 124, 3
 CALIBRATED, LINKED, EMBEDDED, SRGB = bytes(4), b"KNIL", b"DEBM", b"BGRs"
+MOST_PIXELS_PER_BYTE = 128
+"""A run of 255 takes two bytes."""
 
 
 def read(source: Source) -> Decoded:
@@ -26,6 +28,7 @@ def read(source: Source) -> Decoded:
         icc = source.file.read(min(length, size))
     own_colours = space == LINKED or (space == CALIBRATED and any(head[74:122]))
     image = pillow.opened(source, "BMP")
+    source.check_claim(*image.size, MOST_PIXELS_PER_BYTE * source.file.seek(0, 2))
     # The size that the header states is often wrong, so it must at least cover the pixels.
     bits = int.from_bytes(head[24:26] if header == 12 else head[28:30], "little")
     covers_pixels = size >= start + (image.width * bits + 31) // 32 * 4 * image.height

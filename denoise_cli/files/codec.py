@@ -9,6 +9,9 @@ from denoise_cli.errors import DenoiseError, Notice
 from denoise_cli.files.frame import Frame
 from denoise_cli.files.names import Run
 
+HARMLESS_PIXELS = 1 << 24
+"""A claim of up to this many costs little memory, even if it is false."""
+
 
 class Source(NamedTuple):
     file: IO[bytes]
@@ -28,6 +31,12 @@ class Source(NamedTuple):
         if (pixels := width * height * -(-channels // 4)) > self.max_pixels:
             limit = f"the limit of {self.max_pixels:,} pixels"
             raise DenoiseError(f"{width}x{height} is over {limit}; pass --max-pixels {pixels}")
+
+    def check_claim(self, width: int, height: int, most_pixels: int) -> None:
+        """For decoders that would make up what the file lacks. Its data can code `most_pixels` at most."""
+        self.check_size(width, height)
+        if width * height > max(most_pixels, HARMLESS_PIXELS):
+            raise ValueError(f"it claims {width}x{height} pixels, but holds far fewer")
 
     def rest_from(self, offset: int) -> bytes:
         """What follows the image, unless it is mere padding."""

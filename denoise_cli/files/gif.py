@@ -18,6 +18,10 @@ APPLICATION, PLAIN_TEXT, CONTROL = b"\xff", b"\x01", b"\xf9"
 LOOPS = (b"NETSCAPE", b"ANIMEXTS")
 HINTS = (b"ImageMag",)
 """ImageMagick notes its default gamma in every GIF that it writes."""
+MOST_PIXELS_PER_BYTE = 2731
+"""A code of 12 bits stands for at most 4096 pixels."""
+EMPTIEST_CANVAS = 16
+"""A canvas may be this many times as large as all that is drawn on it."""
 
 
 class _Blocks(NamedTuple):
@@ -52,28 +56,35 @@ def _scan(source: Source) -> _Blocks:
     def palette(flags: int) -> bytes:
         return take(6 << (flags & 7) if flags & 0x80 else 0)
 
-    shared, palettes, left_out = palette(take(13)[10]), set[bytes](), list[str]()
-    last, opaque, repeats = b"", True, []
+    header = take(13)
+    shared, palettes, left_out = palette(header[10]), set[bytes](), list[str]()
+    last, opaque, repeats, drawn = b"", True, [], 0
+    canvas = np.frombuffer(header[6:10], "<u2").tolist()
     while (block := source.file.read(1)) not in (b";", b""):
         if block == b",":
             place = take(9)
             left, top, width, height = np.frombuffer(place[:8], "<u2").tolist()
-            source.check_size(left + width, top + height)
+            canvas = [max(canvas[0], left + width), max(canvas[1], top + height)]
+            source.check_size(*canvas)
             palettes.add((own := palette(place[8])) or shared)
             repeats += [(source.file.tell() - len(own), len(own))] * bool(own)
         elif block != b"!":
             continue
-        last, label, first = block, take(1), b""
+        last, label, first, start = block, take(1), b"", source.file.tell()
         while size := take(1)[0]:
             data = take(size)
             first = first or data
-        if block == b"!" and label == CONTROL:
+        if block == b",":
+            source.check_claim(width, height, MOST_PIXELS_PER_BYTE * (source.file.tell() - start))
+            drawn += width * height
+        elif label == CONTROL:
             opaque &= not (first and first[0] & 1)
-        elif block == b"!" and label in (APPLICATION, PLAIN_TEXT) and not first.startswith(LOOPS + HINTS):
+        elif label in (APPLICATION, PLAIN_TEXT) and not first.startswith(LOOPS + HINTS):
             name = first[:8].decode("ascii", "replace") if label == APPLICATION else "plain text"
             left_out.append(f"its {name} extension")
     if not block and last != b",":
         raise ValueError("it is cut short")
+    source.check_claim(canvas[0], canvas[1], EMPTIEST_CANVAS * drawn)
     end = source.file.tell() if block else None
     return _Blocks(tuple(dict.fromkeys(left_out)), end, opaque and palettes == {shared}, repeats)
 

@@ -15,6 +15,10 @@ SETTINGS = {"quality": 95, "subsampling": 0}
 MARKER = re.compile(rb"\xff[^\x00\x01\xd0-\xd8\xff]")
 START, END = b"\xff\xd8", b"\xff\xd9"
 JFIF, IPTC, ADOBE, COMMENT = 0xE0, 0xED, 0xEE, 0xFE
+BASELINE, EXTENDED, PROGRESSIVE = 0xC0, 0xC1, 0xC2
+HUFFMAN_FRAMES = (BASELINE, EXTENDED, PROGRESSIVE)
+MOST_PIXELS_PER_BYTE = 512
+"""With Huffman codes, a block of 64 pixels takes at least one bit."""
 PICTURE_LIST, PICTURE_ENTRIES = b"MPF\0", 0xB002
 REENCODED = "JPEG output changes every pixel, not only the noisy ones; .png keeps them"
 
@@ -46,6 +50,8 @@ def read(source: Source) -> Decoded:
     # Handed over, so that Pillow's copy of the pixels is freed as soon as the frame is made.
     unread = [pillow.opened(source, "JPEG")]
     end = segments[-1][0] + len(END) if segments[-1][1] == END else source.file.seek(0, 2)
+    if any(segment[1] in HUFFMAN_FRAMES for _, segment in segments):
+        source.check_claim(*unread[0].size, MOST_PIXELS_PER_BYTE * end)
     lists = [start for start, segment in segments if segment[4:8] == PICTURE_LIST]
     details = JpegDetails(
         [segment for _, segment in segments if _is_note(segment)], end - min(lists, default=end)

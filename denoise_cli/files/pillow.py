@@ -14,6 +14,9 @@ from denoise_cli.runtime.arrays import Array
 
 # Source.check_size applies the user's limit instead.
 Image.MAX_IMAGE_PIXELS = None
+# Blocks this large come straight from the system, and take no memory until pixels are decoded into them.
+# So a file that claims more pixels than it holds fails cheaply.
+Image.core.set_block_size(256 << 20)  # type: ignore[attr-defined]
 
 
 def opened(source: Source, name: str) -> Image.Image:

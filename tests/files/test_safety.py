@@ -2,9 +2,11 @@
 
 import io
 import os
+import re
 import signal
 import struct
 import subprocess
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -299,3 +301,47 @@ def test_a_batch_runs_without_attributes_or_nameless_files(cli, monkeypatch):
     cli("restore", save("a.png", NOISY), save("b.png", NOISY), "--in-place")
     assert sorted(path.name for path in Path().iterdir()) == ["a.png", "b.png"]
     np.testing.assert_array_equal(load("b.png"), restore(NOISY).image)
+
+
+def claiming(name, side):
+    """A small file whose header has been given this width and height."""
+    kind, suffix = name.split(".")
+    options = {"progressive": {"progressive": True}, "transparent": {"transparency": 0}}.get(kind, {})
+    data = bytearray(Path(save(name, NOISY if suffix == "gif" else cat(96), **options)).read_bytes())
+    if suffix == "jpg":
+        struct.pack_into(">HH", data, data.index(b"\x08\0\x60\0\x60") + 1, side, side)
+    elif suffix == "gif":
+        struct.pack_into("<HH", data, 6, side, side)
+        if kind != "canvas":
+            struct.pack_into("<HH", data, data.index(b",\0\0\0\0\x60\0\x60\0") + 5, side, side)
+    else:
+        layout, place = {"bmp": ("<ii", 18), "tga": ("<HH", 12), "qoi": (">II", 4)}[suffix]
+        struct.pack_into(layout, data, place, side, side)
+    Path(name).write_bytes(data)
+    return name
+
+
+@needs(sys.platform == "linux", "/proc")
+@pytest.mark.parametrize(
+    "name", ["a.bmp", "a.jpg", "progressive.jpg", "a.gif", "canvas.gif", "transparent.gif", "a.tga", "a.qoi"]
+)
+def test_a_false_claim_of_many_pixels_is_refused_before_it_takes_memory(cli, name):
+    code = "import atexit; atexit.register(lambda: print(open('/proc/self/status').read()))"
+    words = [
+        sys.executable,
+        "-c",
+        f"{code}; from denoise_cli.cli.main import main; main()",
+        "restore",
+        claiming(name, 12000),
+    ]
+    ran = subprocess.run(words, capture_output=True, text=True)
+    assert (ran.returncode, ran.stderr.count("\n"), "damaged" in ran.stderr) == (1, 1, True)
+    assert int(re.search(r"VmHWM:\s*(\d+) kB", ran.stdout)[1]) < 150_000
+
+
+@pytest.mark.parametrize(
+    ("name", "options"), [("a.gif", {}), ("a.jpg", {"progressive": True, "optimize": True}), ("a.bmp", {})]
+)
+def test_a_true_claim_is_believed_however_small_the_file(cli, monkeypatch, name, options):
+    monkeypatch.setattr("denoise_cli.files.codec.HARMLESS_PIXELS", 0)
+    cli("detect", save(name, np.zeros((2000, 2000), np.uint8), **options), "--noise", "salt-pepper")
