@@ -109,6 +109,12 @@ def test_without_a_compiler_zig_builds_the_kernels(source, tmp_path):
     assert "compiled C" in install_and_restore(source, tmp_path, CC="no-such-compiler")
 
 
+def test_the_kernels_link_for_windows(tmp_path, monkeypatch):
+    monkeypatch.setenv("CFLAGS", "-DBASELINE_ONLY")
+    compilers.build_with_zig("x86_64-windows-gnu", tmp_path / "_native.pyd")
+    assert b"PyInit__native" in (tmp_path / "_native.pyd").read_bytes()
+
+
 @needs_compiler
 def test_without_the_headers_of_python(source, tmp_path):
     variables = startup_code(tmp_path, f"{NO_HEADERS}{NO_ZIG}")

@@ -28,7 +28,7 @@ __all__ = [
     "prepare_metadata_for_build_wheel",
 ]
 
-ZIG = "ziglang>=0.14"
+ZIG_REQUIREMENT = "ziglang>=0.14"
 Settings = dict[str, str | list[str] | None] | None
 
 
@@ -42,7 +42,7 @@ def get_requires_for_build_editable(config_settings: Settings = None) -> list[st
 
 def _compiler_to_fetch() -> list[str]:
     is_needed = kernels_are_wanted() and native_triple() and not system_compiler_works()
-    return [ZIG] if is_needed and (find_spec("ziglang") or not _pip_cannot_get_zig()) else []
+    return [ZIG_REQUIREMENT] if is_needed and (find_spec("ziglang") or not _pip_cannot_get_zig()) else []
 
 
 def _pip_cannot_get_zig() -> bool:

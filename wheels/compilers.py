@@ -8,6 +8,7 @@ import subprocess
 import sys
 import sysconfig
 import tempfile
+from importlib.util import find_spec
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -19,6 +20,14 @@ STABLE_ABI_HEADERS = ROOT / "wheels" / "include"
 FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
 # Scalar loop tails keep GCC's build short. Clang ignores the flag, and zig refuses it.
 SYSTEM_FLAGS = [*FLAGS, "--param=vect-epilogues-nomask=0"]
+ZIG = [sys.executable, "-m", "ziglang"]
+WINDOWS_IMPORTS = {
+    "ucrtbase": "_isnan calloc free malloc memcpy memmove memset pow powf realloc strchr strcmp",
+    "ntdll": "__chkstk",
+}
+"""All that the kernels call in Windows' own libraries."""
+WINDOWS_NAMES = {"___chkstk_ms": "__chkstk", "__isnan": "_isnan"}
+"""MinGW's names for two of those."""
 
 
 class BuildFailed(Exception):
@@ -68,37 +77,41 @@ def native_triple() -> str | None:
 
 
 def build_with_zig(triple: str, extension: Path) -> None:
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as place:
-        folder = Path(place)
-        # An install leaves no cache in the user's home, and works where there is no home.
-        caches = {
-            name: os.environ.get(name, place) for name in ("ZIG_GLOBAL_CACHE_DIR", "ZIG_LOCAL_CACHE_DIR")
-        }
-
-        def zig(*words: object) -> None:
-            _run([sys.executable, "-m", "ziglang", *words], **caches)
-
-        flags = [*FLAGS, "-fPIC", "-DNDEBUG", f"-I{STABLE_ABI_HEADERS}"]
-        flags += [flag for flag in os.environ.get("CFLAGS", "").split() if flag.startswith("-D")]
-        inputs = [folder / f"{source.stem}.o" for source in SOURCES]
-        for source, compiled in zip(SOURCES, inputs, strict=True):
-            zig("cc", "-target", triple, *flags, "-c", source, "-o", compiled)
-        if "windows" in triple:
-            definition, library = folder / "python3.def", folder / "python3.lib"
-            definition.write_bytes(_imports_from_python(inputs))
-            zig("dlltool", "-m", "i386:x86-64", "-d", definition, "-l", library)
-            inputs.append(library)
-        # The linker writes other files beside its output, and they must not be installed.
-        linked = folder / extension.name
-        zig("cc", "-target", triple, "-shared", "-s", *_link_flags("macos" in triple), *inputs, "-o", linked)
+    flags = [*FLAGS, "-DNDEBUG", f"-I{STABLE_ABI_HEADERS}"]
+    flags += [flag for flag in os.environ.get("CFLAGS", "").split() if flag.startswith("-D")]
+    # The linker writes other files beside its output, and they must not be installed.
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        linked = Path(folder, extension.name)
+        (_build_for_windows if "windows" in triple else _build_for_posix)(triple, flags, linked)
         extension.parent.mkdir(parents=True, exist_ok=True)
         extension.write_bytes(linked.read_bytes())
 
 
-def _imports_from_python(objects: list[Path]) -> bytes:
-    """Tells the Windows linker that the Python names in these objects are in python3.dll."""
-    names = {name for path in objects for name in re.findall(rb"__imp_(_?Py\w+)", path.read_bytes())}
-    return b"\n".join([b"LIBRARY python3.dll", b"EXPORTS", *sorted(names), b""])
+def _build_for_posix(triple: str, flags: list[str], linked: Path) -> None:
+    # An install leaves no cache in the user's home, and works where there is no home.
+    caches = dict.fromkeys(["ZIG_GLOBAL_CACHE_DIR", "ZIG_LOCAL_CACHE_DIR"], str(linked.parent))
+    linking = ["-fPIC", "-shared", "-s", *_link_flags("macos" in triple)]
+    _run([*ZIG, "cc", "-target", triple, *flags, *linking, *SOURCES, "-o", linked], **caches)
+
+
+def _build_for_windows(triple: str, flags: list[str], linked: Path) -> None:
+    """With zig's Clang and linker directly. `zig cc` would first build a C library, and fails under Wine."""
+    if not (package := find_spec("ziglang")) or not package.origin:
+        raise BuildFailed("the ziglang package is not installed")
+    library = Path(package.origin).with_name("lib")
+    headers = [f"-isystem{library / name}" for name in ("include", "libc/include/any-windows-any")]
+    compiler = [*ZIG, "clang", "-target", triple, "-nostdinc", "-D_UCRT", "-D__CRT__NO_INLINE", *headers]
+    inputs = [linked.with_name(f"{source.stem}.o") for source in SOURCES]
+    for source, compiled in zip(SOURCES, inputs, strict=True):
+        _run([*compiler, *flags, "-c", source, "-o", compiled])
+    python = {name.decode() for path in inputs for name in re.findall(rb"__imp_(_?Py\w+)", path.read_bytes())}
+    for dll, names in (WINDOWS_IMPORTS | {"python3": " ".join(sorted(python))}).items():
+        definition, imports = linked.with_name(f"{dll}.def"), linked.with_name(f"{dll}.lib")
+        definition.write_text("\n".join([f"LIBRARY {dll}.dll", "EXPORTS", *names.split(), ""]), "ascii")
+        _run([*ZIG, "dlltool", "-m", "i386:x86-64", "-d", definition, "-l", imports])
+        inputs.append(imports)
+    aliases = [f"-alternatename:{ours}={theirs}" for ours, theirs in WINDOWS_NAMES.items()]
+    _run([*ZIG, "lld-link", "-lldmingw", "-dll", "-noentry", *aliases, *inputs, f"-out:{linked}"])
 
 
 def _link_flags(for_macos: bool) -> list[str]:
