@@ -1,9 +1,11 @@
 """JPEG. Pillow codes the pixels; from JPEG to JPEG every other segment is copied as it stands."""
 
+import io
 import re
 import struct
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 from typing import NamedTuple
 
 from denoise_cli.errors import Kind, Notice
@@ -16,9 +18,13 @@ MARKER = re.compile(rb"\xff[^\x00\x01\xd0-\xd8\xff]")
 START, END = b"\xff\xd8", b"\xff\xd9"
 JFIF, IPTC, ADOBE, COMMENT = 0xE0, 0xED, 0xEE, 0xFE
 BASELINE, EXTENDED, PROGRESSIVE = 0xC0, 0xC1, 0xC2
+SCAN = 0xDA
 HUFFMAN_FRAMES = (BASELINE, EXTENDED, PROGRESSIVE)
 MOST_PIXELS_PER_BYTE = 512
 """With Huffman codes, a block of 64 pixels takes at least one bit."""
+NO_CODE = b"\xff\0" * 8
+"""Enough for the decoder to look ahead, and no Huffman code."""
+INCOMPLETE = "its last scans are missing, so it may be cut short"
 PICTURE_LIST, PICTURE_ENTRIES = b"MPF\0", 0xB002
 REENCODED = "JPEG output changes every pixel, not only the noisy ones; .png keeps them"
 
@@ -45,12 +51,33 @@ def _is_note(segment: bytes) -> bool:
     return (JFIF <= segment[1] <= 0xEF and segment[1] != ADOBE) or segment[1] == COMMENT
 
 
+def _lacks_scans(header: bytes, scans: list[bytes]) -> bool:
+    """Whether some coefficient of some component never gets its last bit."""
+    finished = set[tuple[int, int]]()
+    for scan in scans:
+        first, last, bits = scan[-3:] if header[1] == PROGRESSIVE else (0, 63, 0)
+        finished.update(product(scan[5:-3:2], range(first, last + 1)) if not bits & 15 else ())
+    return len(finished) < 64 * len(set(header[10::3]))
+
+
 def read(source: Source) -> Decoded:
-    segments = list(_segments(source.file.read()))
+    data = source.file.read()
+    segments = list(_segments(data))
+    end = segments[-1][0] + len(END) if segments and segments[-1][1] == END else len(data)
+    header = next((segment for _, segment in segments if segment[1] in HUFFMAN_FRAMES), b"")
+    scans = [segment for _, segment in segments if segment[1] == SCAN]
+    lacks_scans, coded = bool(header) and _lacks_scans(header, scans), source
+    if (
+        header
+        and header[1] != PROGRESSIVE
+        and not lacks_scans
+        and [s for _, s in segments[-2:]] == [*scans, END]
+    ):
+        # At the end marker the decoder would make up any missing pixels. Without it, it asks for more data.
+        coded = source._replace(file=io.BytesIO(data[: end - len(END)].rstrip(b"\xff") + NO_CODE))
     # Handed over, so that Pillow's copy of the pixels is freed as soon as the frame is made.
-    unread = [pillow.opened(source, "JPEG")]
-    end = segments[-1][0] + len(END) if segments[-1][1] == END else source.file.seek(0, 2)
-    if any(segment[1] in HUFFMAN_FRAMES for _, segment in segments):
+    unread = [pillow.opened(coded, "JPEG")]
+    if header:
         source.check_claim(*unread[0].size, MOST_PIXELS_PER_BYTE * end)
     lists = [start for start, segment in segments if segment[4:8] == PICTURE_LIST]
     details = JpegDetails(
@@ -63,6 +90,7 @@ def read(source: Source) -> Decoded:
         own_format_only=("IPTC block",)
         * any(note[1] == IPTC and b"8BIM\4\4" in note for note in details.notes),
         trailer=source.rest_from(end),
+        doubts=(INCOMPLETE,) * lacks_scans,
     )
 
 

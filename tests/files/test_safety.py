@@ -13,13 +13,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
+from hypothesis import given
+from hypothesis import strategies as st
 from pictures import COMMAND, cat, face, load, save
 from PIL import Image, IptcImagePlugin
 from systems import WINDOWS, file_size_limit, native, needs, needs_size_limits
 
 from denoise_cli import add_noise, psnr, restore
-from denoise_cli.files.formats import FORMATS, WRITTEN
+from denoise_cli.files.formats import FORMATS, WRITTEN, Reading
 from denoise_cli.files.png.chunks import Chunk
+from denoise_cli.files.reader import ImageReader
 from denoise_cli.runtime.lazy import load as load_reference
 
 NOISY = add_noise(face(96), 0.1, seed=0)
@@ -345,3 +348,37 @@ def test_a_false_claim_of_many_pixels_is_refused_before_it_takes_memory(cli, nam
 def test_a_true_claim_is_believed_however_small_the_file(cli, monkeypatch, name, options):
     monkeypatch.setattr("denoise_cli.files.codec.HARMLESS_PIXELS", 0)
     cli("detect", save(name, np.zeros((2000, 2000), np.uint8), **options), "--noise", "salt-pepper")
+
+
+@pytest.mark.parametrize("options", [{}, {"optimize": True}, {"restart_marker_rows": 1}, {"subsampling": 0}])
+@pytest.mark.parametrize("missing", [12, 300, 1200])
+def test_a_jpeg_that_ends_early_is_refused_even_with_an_end_marker(cli, options, missing):
+    data = Path(save("a.jpg", cat(96), quality=90, **options)).read_bytes()
+    Path("a.jpg").write_bytes(data[: -2 - missing] + b"\xff\xd9")
+    cli("restore", "a.jpg", check=False).one_error(1, "a.jpg", "truncated")
+
+
+@given(
+    st.integers(1, 40),
+    st.integers(1, 40),
+    st.integers(1, 100),
+    st.sampled_from(["L", "RGB", "CMYK"]),
+    st.data(),
+)
+def test_a_whole_jpeg_is_read_as_pillow_reads_it(height, width, quality, mode, data):
+    options = {
+        name: data.draw(st.booleans()) for name in ("optimize", "progressive", "restart_marker_blocks")
+    }
+    Image.fromarray(cat()[:height, :width]).convert(mode).save(
+        file := io.BytesIO(), "JPEG", quality=quality, **options
+    )
+    with ImageReader(Path("a.jpg"), Reading(), file) as reader:
+        [frame] = reader
+    assert reader.about.doubts == ()
+    np.testing.assert_array_equal(frame.colour, np.atleast_3d(load(file)))
+
+
+def test_a_progressive_jpeg_without_its_last_scans_gets_a_warning(cli):
+    data = Path(save("a.jpg", cat(96), progressive=True)).read_bytes()
+    Path("a.jpg").write_bytes(data[: len(data) * 2 // 3] + b"\xff\xd9")
+    assert "cut short" in cli("restore", "a.jpg").err
