@@ -142,13 +142,12 @@ class AtomicFile:
                 return []
             if self._raw.failure:
                 raise self._raw.failure
+            if replaces := self._target.exists():
+                # What is replaced may be the only copy. This is slow, so it is done while there is no name.
+                os.fsync(self._raw.fileno())
             if self._nameless:
                 _give_name(self._raw.fileno(), self._temporary)
-            notices = []
-            if self._target.exists():
-                notices = inherit_identity(self._target, self._temporary)
-                # What is replaced may be the only copy.
-                os.fsync(self._raw.fileno())
+            notices = inherit_identity(self._target, self._temporary) if replaces else []
             self.file.close()
             self._replace(self._temporary)
         return notices

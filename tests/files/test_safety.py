@@ -382,3 +382,11 @@ def test_a_progressive_jpeg_without_its_last_scans_gets_a_warning(cli):
     data = Path(save("a.jpg", cat(96), progressive=True)).read_bytes()
     Path("a.jpg").write_bytes(data[: len(data) * 2 // 3] + b"\xff\xd9")
     assert "cut short" in cli("restore", "a.jpg").err
+
+
+@needs(hasattr(os, "O_TMPFILE"), "nameless files")
+def test_a_kill_while_the_disk_is_synced_would_leave_nothing(cli, monkeypatch):
+    seen = []
+    monkeypatch.setattr(os, "fsync", lambda _: seen.append([path.name for path in Path().iterdir()]))
+    cli("restore", save("a.png", NOISY), "--in-place")
+    assert seen == [["a.png"]]
