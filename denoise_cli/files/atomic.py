@@ -38,9 +38,19 @@ def is_pipe(path: Path) -> bool:
     return path == STANDARD_STREAM or stat.S_ISFIFO(_mode(path))
 
 
+def _descriptor_of(path: Path) -> int | None:
+    """For a name such as /dev/stdout or /dev/fd/3 that leads to a file which the shell has opened."""
+    with suppress(OSError, ValueError):
+        while is_file(path):
+            if path.name.isdigit() and path.parent.resolve() == Path("/dev/fd").resolve():
+                return int(path.name)
+            path = path.parent / path.readlink()
+    return None
+
+
 def is_stream(path: Path) -> bool:
     """Standard input or output, a pipe or a device: things to use in place, never to replace."""
-    return is_pipe(path) or stat.S_ISCHR(_mode(path))
+    return is_pipe(path) or stat.S_ISCHR(_mode(path)) or _descriptor_of(path) is not None
 
 
 @contextmanager
@@ -171,6 +181,10 @@ class AtomicFile:
         self.file.seek(0)
         if self.path == STANDARD_STREAM:
             write_all(sys.stdout.buffer, self.file.read())
+        elif (descriptor := _descriptor_of(self.path)) is not None:
+            # Opening it again by name would empty a file that is being appended to.
+            with io.FileIO(descriptor, "w", closefd=False) as stream:
+                write_all(stream, self.file.read())
         else:
             self.path.write_bytes(self.file.read())
 

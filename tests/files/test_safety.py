@@ -390,3 +390,13 @@ def test_a_kill_while_the_disk_is_synced_would_leave_nothing(cli, monkeypatch):
     monkeypatch.setattr(os, "fsync", lambda _: seen.append([path.name for path in Path().iterdir()]))
     cli("restore", save("a.png", NOISY), "--in-place")
     assert seen == [["a.png"]]
+
+
+@needs(not WINDOWS, "/dev/stdout")
+@pytest.mark.parametrize("name", ["/dev/stdout", "/dev/fd/1"])
+def test_a_file_behind_dev_stdout_is_appended_to(cli, name):
+    cli("restore", save("in.png", NOISY), "-o", "out.png")
+    Path("all").write_bytes(b"earlier")
+    with Path("all").open("ab") as out:
+        subprocess.run([*COMMAND, "restore", "in.png", "-o", name, "-q"], stdout=out, check=True)
+    assert Path("all").read_bytes() == b"earlier" + Path("out.png").read_bytes()
