@@ -1,5 +1,6 @@
 """The `denoise` command, and the one place where errors become a line and an exit status."""
 
+import io
 import os
 import signal
 import sys
@@ -71,6 +72,19 @@ def _silence_output() -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
+def _occupy_closed_streams() -> None:
+    """Or a file would get the descriptor. Input and results still fail, and messages go nowhere."""
+    for name, mode, access in (
+        ("stdin", "r", os.O_WRONLY),
+        ("stdout", "w", os.O_RDONLY),
+        ("stderr", "w", os.O_WRONLY),
+    ):
+        if getattr(sys, name) is None:
+            setattr(
+                sys, name, io.TextIOWrapper(io.FileIO(os.open(os.devnull, access), mode), write_through=True)
+            )
+
+
 def _fail(message: str, status: int) -> NoReturn:
     Printer().error(message)
     sys.exit(status)
@@ -86,6 +100,7 @@ def _words() -> list[str]:
 def main() -> None:
     # Nothing here uses BLAS at scale, and its threads slow start-up and make forking unsafe.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _occupy_closed_streams()
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         sys.exit(denoise.main(_words(), "denoise", standalone_mode=False))

@@ -149,3 +149,27 @@ def test_the_notice_does_not_wait_for_the_end_of_a_tile(cli, monkeypatch):
     monkeypatch.setattr("denoise_cli.cli.printing.Printer.warning", lambda *_: warned.set())
     cli("restore", save("a.png", NOISY), check=False)
     assert heard_in_time == [True]
+
+
+@needs(not WINDOWS, "way to start a program with a closed stream")
+@pytest.mark.parametrize(
+    ("words", "closed", "status", "said"),
+    [
+        ("restore a.png -o out.png", [2], 0, ""),
+        ("restore a.png a2.png -o out", [0, 1, 2], 0, ""),
+        ("restore a.png -o out.png -q", [1], 0, ""),
+        ("restore missing.png", [2], 1, ""),
+        ("psnr a.png a.png", [1], 1, "error: standard output: bad file descriptor\n"),
+        ("restore a.png -o - -q", [1], 1, "error: -: cannot write: bad file descriptor (for a.png)\n"),
+        ("restore - -o out.png", [0], 1, "error: -: cannot read: bad file descriptor\n"),
+    ],
+)
+def test_closed_standard_streams(cli, words, closed, status, said):
+    save("a.png", NOISY), save("a2.png", NOISY)
+    ran = subprocess.run(
+        [*COMMAND, *words.split()],
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: list(map(os.close, closed)),
+    )
+    assert (ran.returncode, ran.stderr) == (status, said)
