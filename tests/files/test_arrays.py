@@ -8,6 +8,7 @@ import hdf5plugin
 import numpy as np
 import pytest
 from pictures import cat, face, save
+from systems import needs
 
 from denoise_cli import add_noise, psnr, restore
 
@@ -217,3 +218,26 @@ def test_a_last_band_is_alpha_only_with_a_word(cli, bands):
     assert "warning" not in cli("restore", "a.npy", "--no-alpha-channel", "--in-place").err
     np.testing.assert_array_equal(np.load("a.npy"), restore(stored, alpha_channel=False).image)
     assert "--dataset has no effect" in cli("restore", "a.npy", "--dataset", "x").err
+
+
+@needs(sys.platform == "linux", "/proc")
+@pytest.mark.parametrize(
+    "options", [{}, {"locking": False}, {"locking": False, "userblock_size": 1024}, {"libver": "latest"}]
+)
+def test_a_file_that_is_being_written_is_refused(cli, options):
+    with h5py.File("live.h5", "w", **options) as file:
+        file["data"] = add_noise(face(48), 0.1, seed=0)
+        if "libver" in options:
+            file.swmr_mode = True
+        file.flush()
+        cli("restore", "live.h5", "--in-place", check=False).one_error(1, "live.h5", "open for writing")
+    assert cli("restore", "live.h5", "--in-place", "--json").records[0]["noisy"]
+
+
+def test_a_reader_or_an_old_librarys_stale_flag_is_no_refusal(cli):
+    with h5py.File("old.h5", "w", libver="earliest") as file:
+        file["data"] = add_noise(face(48), 0.1, seed=0)
+    data = Path("old.h5").read_bytes()
+    Path("old.h5").write_bytes(data[:20] + b"\1" + data[21:])
+    with h5py.File("old.h5"):
+        assert cli("restore", "old.h5", "--json").records[0]["noisy"]

@@ -14,6 +14,7 @@ from denoise_cli.files.codec import Decoded, Source
 from denoise_cli.files.formats import DEFAULT_MAX_PIXELS
 from denoise_cli.files.frame import Frame
 from denoise_cli.files.hdf5.choose import chosen, layout_of
+from denoise_cli.files.hdf5.writers import require_no_writer
 from denoise_cli.files.stacks import Layout, frame_of
 from denoise_cli.runtime.arrays import Array, equal_to
 
@@ -64,6 +65,7 @@ def _require_written(dataset: Any, max_pixels: int) -> None:
 
 
 def read(source: Source) -> Decoded:
+    require_no_writer(source.file)
     file = source.cleanup.enter_context(h5py.File(source.file, "r", rdcc_nbytes=0))
     dataset = chosen(file, source)
     layout, nodata = layout_of(dataset), _nodata_values(dataset)
