@@ -33,6 +33,8 @@ class Item:
     companions: tuple[Path, ...] = ()
     """Further inputs, for a job that makes one output of many files."""
     run: Run = field(default_factory=Run)
+    before_replacing: Callable[[Report], None] | None = None
+    """Given the report just before the input is replaced in place."""
 
     def absolute(self) -> Item:
         writes = {key: Target(path.absolute(), name) for key, (path, name) in self.writes.items()}

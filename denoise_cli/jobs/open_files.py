@@ -54,7 +54,7 @@ class OpenFiles(ExitStack):
                     writer = self.images[key] = ImageWriter(path, name, length, threads, item.run, replaces)
                     opened.enter_context(writer)
             self.push(opened.pop_all())
-        self._in_place = item.run.in_place
+        self._in_place, self._before_replacing = item.run.in_place, item.before_replacing
         self.report.warn(*(Notice(Kind.INPUT, text) for text in self.source.about.doubts))
         used = {
             key for reader in (self.source, *self.others.values()) for key in FORMATS[reader.format].reads
@@ -142,6 +142,8 @@ class OpenFiles(ExitStack):
         # Windows cannot replace a file that is open.
         for reader in (self.source, *self.others.values()):
             reader.close()
+        if self._before_replacing and report.written:
+            self._before_replacing(report)
         # The main output goes last: once it exists, --skip-existing may take the rest for granted.
         for key in sorted(outputs, key=lambda key: key == "output"):
             report.warn(*outputs[key].commit())

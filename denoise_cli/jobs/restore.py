@@ -68,6 +68,8 @@ class Restore:
         with OpenFiles(item, self.reading, threads) as files:
             # In a call of its own, so that the last frame is freed before the output is read back.
             self._write_frames(files, threads, progress)
+            # A cluster keeps the report as it stands before the commit, so it must be whole by then.
+            files.report.facts["seconds"] = time.perf_counter() - began
             report = files.commit(changed=bool(files.report.facts["noisy"]))
         report.facts["seconds"] = time.perf_counter() - began
         return report

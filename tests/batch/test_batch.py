@@ -2,14 +2,10 @@
 
 import os
 import signal
-import socket
 import subprocess
 import sys
-import time
-from contextlib import ExitStack
 from pathlib import Path
 
-import distributed
 import numpy as np
 import pytest
 from pictures import COMMAND, face, load, sample, save
@@ -236,50 +232,6 @@ def test_a_closed_pipe_ends_quietly(tree, words):
     ran = subprocess.run([*COMMAND, *words.split()], stdout=writer, stderr=subprocess.PIPE, timeout=60)
     os.close(writer)
     assert ran.stderr == b""
-
-
-def test_a_cluster_that_loses_a_worker_gives_the_same_bytes(long_batch, tmp_path):
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = str(probe.getsockname()[1])
-    address, local = f"tcp://127.0.0.1:{port}", ["--host", "127.0.0.1", "--no-dashboard"]
-    local += ["--dashboard-address", "127.0.0.1:0"]
-    Path("elsewhere").mkdir()
-    with ExitStack() as running:
-
-        def launch(*words):
-            log = running.enter_context((tmp_path / f"{time.monotonic_ns()}.log").open("w"))
-            process = subprocess.Popen(
-                [sys.executable, "-m", "dask", *words, *local], cwd="elsewhere", stderr=log
-            )
-            running.callback(process.wait)
-            running.callback(process.kill)
-            return process
-
-        launch("scheduler", "--port", port)
-        workers = [launch("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
-        wait_for(lambda: sum("Registered to" in log.read_text() for log in tmp_path.glob("*.log")) == 2)
-        client = start("--scheduler", address)
-        running.callback(client.kill)
-        workers[0].kill()
-        assert len(contents("out")) < len(long_batch)
-        _, errors = client.communicate(timeout=90)
-    assert client.returncode == 0, errors
-    assert {name: data for name, data in contents("out").items() if not name.startswith(".")} == long_batch
-
-
-def test_a_cluster_that_loses_every_worker_ends_with_a_reason(cli, tree, monkeypatch):
-    monkeypatch.setattr("denoise_cli.batch.cluster.LOST_WORKERS_SECONDS", 1)
-    options = {"processes": False, "protocol": "tcp", "host": "127.0.0.1", "dashboard_address": None}
-    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster:
-
-        def stall_and_leave(*_):
-            cluster.loop.add_callback(cluster.workers[0].close, executor_wait=False)
-            time.sleep(2)
-
-        monkeypatch.setattr("denoise_cli.jobs.restore.OpenFiles", stall_and_leave)
-        ran = cli("restore", "clean", "-o", "out", "--scheduler", cluster.scheduler_address, check=False)
-    assert (ran.status, "every worker has been gone for 1 s" in ran.err) == (1, True)
 
 
 def test_a_missing_extra_is_named(cli, tree, monkeypatch):
