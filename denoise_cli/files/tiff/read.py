@@ -16,6 +16,7 @@ from denoise_cli.files.frame import Frame, stretch
 from denoise_cli.files.palette import without_needless_colour
 from denoise_cli.files.tiff import tags as tiff_tags
 from denoise_cli.files.tiff.decode import needs_libtiff, samples_of
+from denoise_cli.files.tiff.directory import Layout
 from denoise_cli.files.tiff.survey import JPEG, Survey, pages, shows_measurements, survey
 from denoise_cli.files.tiff.tags import Slot, TiffDetails
 from denoise_cli.runtime.arrays import Array
@@ -71,7 +72,7 @@ def read(source: Source) -> Decoded:
 def _frames(tiff: tifffile.TiffFile, file: IO[bytes], found: Survey) -> Iterator[Frame]:
     def mask(number: int) -> tuple[Array, TiffDetails]:
         page = tiff.pages[number].aspage()
-        return samples_of(page, file, number)[0] != 0, _details(page)
+        return samples_of(page, file, number)[0] != 0, _details(page, file)
 
     for number, page in enumerate(pages(tiff)):
         if number in found.masks:
@@ -80,12 +81,12 @@ def _frames(tiff: tifffile.TiffFile, file: IO[bytes], found: Survey) -> Iterator
         own_mask = next((n for n, shape in found.masks.items() if n > number and shape == size), None)
         while following in found.masks:
             following += 1
-        details = _details(page)._replace(masks=tuple(map(mask, range(number + 1, following))))
+        details = _details(page, file)._replace(masks=tuple(map(mask, range(number + 1, following))))
         blank = Frame(
             np.empty(0),
             nodata=_nodata(page),
             invalid=None if own_mask is None else ~mask(own_mask)[0],
-            metadata=tiff_tags.metadata_of(page, file),
+            metadata=tiff_tags.metadata_of(page, details),
         )
         stored_type = np.dtype(page.dtype).newbyteorder(tiff.byteorder)
         for place, samples in enumerate(_planes(page, file, number, found.unlisted)):
@@ -174,7 +175,7 @@ def _frame(samples: Array, page: tifffile.TiffPage, blank: Frame) -> Frame:
     )
 
 
-def _details(page: tifffile.TiffPage) -> TiffDetails:
+def _details(page: tifffile.TiffPage, file: IO[bytes]) -> TiffDetails:
     lossless, kind = page.compression in LOSSLESS, np.dtype(page.dtype)
     predicted = lossless and page.compression != COMPRESSION.NONE and page.predictor != PREDICTOR.NONE
     # tifffile writes only the predictor that suits the type.
@@ -194,16 +195,16 @@ def _details(page: tifffile.TiffPage) -> TiffDetails:
     }
     if settings["photometric"] == PHOTOMETRIC.YCBCR:
         settings["subsampling"] = (1, 1)
-    tags = tiff_tags.copied_tags(page)
+    layout = Layout(page.parent.byteorder, page.parent.is_bigtiff)
+    tags = tiff_tags.copied_tags(
+        layout.read(file, page.offset), converted=settings["photometric"] != page.photometric
+    )
     if page.photometric == PHOTOMETRIC.PALETTE and page.colormap is not None:
         if page.colormap.shape[-1] < 2**page.bitspersample:
             settings["photometric"] = PHOTOMETRIC.MINISBLACK
         else:
             settings["colormap"], tags = (
                 page.colormap,
-                [tag for tag in tags if tag[0] != tiff_tags.COLOUR_MAP],
+                [tag for tag in tags if tag.code != tiff_tags.COLOUR_MAP],
             )
-    resolution = [page.tags.valueof(code) for code in (tiff_tags.X_RESOLUTION, tiff_tags.Y_RESOLUTION)]
-    if all(isinstance(ratio, tuple) and len(ratio) == 2 and all(ratio) for ratio in resolution):
-        settings |= {"resolution": tuple(resolution), "resolutionunit": page.resolutionunit}
-    return TiffDetails(settings, tags, page.parent.byteorder, page.parent.is_bigtiff, depth=page.imagedepth)
+    return TiffDetails(settings, tags, layout, depth=page.imagedepth)

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import IO
 
 import tifffile
 from tifffile import COMPRESSION, PHOTOMETRIC
 
 from denoise_cli.files.codec import Source
 from denoise_cli.files.tiff.decode import needs_libtiff
-from denoise_cli.files.tiff.tags import EXIF, GPS, POINTER_TYPES
+from denoise_cli.files.tiff.directory import EXIF, GPS, POINTER_TYPES, TYPE_SIZES, Layout
 
 JPEG = {COMPRESSION.JPEG, COMPRESSION.OJPEG, COMPRESSION.JPEG_LOSSY}
 METAMORPH_PLANES = 33629
@@ -64,6 +65,7 @@ def survey(tiff: tifffile.TiffFile, source: Source) -> Survey:
     found, starts, claimed, size = Survey(), set[int](), 0, tiff.filehandle.size
     for number, page in enumerate(pages(tiff)):
         source.check_size(page.imagewidth, page.imagelength * page.imagedepth, page.samplesperpixel)
+        found.lost_in_rewriting += _unreadable_tags(page, source.file)
         _check_complete(page, size)
         extents = _extents(page)
         found.end, claimed = max(found.end, *map(sum, extents)), claimed + sum(count for _, count in extents)
@@ -125,23 +127,27 @@ def _tied_to_this_file(page: tifffile.TiffPage) -> list[str]:
     return lost + ["what its EXIF maker note points at"] * (isinstance(exif, dict) and "MakerNote" in exif)
 
 
+def _unreadable_tags(page: tifffile.TiffPage, file: IO[bytes]) -> list[str]:
+    """tifffile drops a tag of an unknown type, and also one whose value lies past the end."""
+    layout = Layout(page.parent.byteorder, page.parent.is_bigtiff)
+    if len(rows := layout.rows(file, page.offset)) == len(page.tags):
+        return []
+    lost = [
+        row for row, entry in zip(rows, layout.read(file, page.offset), strict=True) if entry.data is None
+    ]
+    if any(kind in TYPE_SIZES and any(offset) for _, kind, _, offset in lost):
+        raise ValueError("it is cut short")
+    return [
+        f"its tag {code}, whose type is unknown" for code, kind, *_ in lost if kind and kind not in TYPE_SIZES
+    ]
+
+
 def _check_complete(page: tifffile.TiffPage, size: int) -> None:
     if page.dtype is None or page.dtype.kind not in "buif":
         raise ValueError(f"its samples are of a type that is not supported ({page.dtype})")
-    handle, layout = page.parent.filehandle, page.parent.tiff
-
-    def number_at(offset: int, length: int) -> int:
-        handle.seek(offset)
-        return int.from_bytes(handle.read(length), "little" if layout.byteorder == "<" else "big")
-
-    # tifffile drops a tag whose value lies past the end, and fills in missing strips.
-    if len(page.tags) < (listed := number_at(page.offset, layout.tagnosize)):
-        entries = {page.offset + layout.tagnosize + place * layout.tagsize for place in range(listed)}
-        dropped = entries - {tag.offset for tag in page.tags}
-        if any(number_at(entry + layout.tagsize - layout.offsetsize, layout.offsetsize) for entry in dropped):
-            raise ValueError("it is cut short")
     if needs_libtiff(page):
         return
+    # tifffile fills in missing strips.
     ends = [start + count for start, count in zip(page.dataoffsets, page.databytecounts, strict=True)]
     if len(page.dataoffsets) < math.prod(page.chunked) or max(ends) > size:
         raise ValueError("it is cut short")

@@ -8,16 +8,19 @@ import tifffile
 from tifffile import PHOTOMETRIC
 
 from denoise_cli.errors import Kind, Notice
+from denoise_cli.files.camera_raw import DNG_VERSION
 from denoise_cli.files.codec import Destination
 from denoise_cli.files.frame import Frame, shrink
 from denoise_cli.files.palette import as_rgb, index_colours
 from denoise_cli.files.tiff import tags as tiff_tags
+from denoise_cli.files.tiff.directory import BYTE, UNDEFINED, Entry, Layout
 from denoise_cli.files.tiff.tags import Slot, TiffDetails
 from denoise_cli.runtime.arrays import Array
 
 CLASSIC_LIMIT = 2**32 - 2**28
 UNSPECIFIED, ALPHA = 0, 2
 MASK_PAGE, MICRO_MANAGER = 4, 51123
+RESOLUTION_TAGS = {tiff_tags.X_RESOLUTION, tiff_tags.Y_RESOLUTION, tiff_tags.RESOLUTION_UNIT}
 RENAMED = "Micro-Manager finds the files of its layout by name; -o FOLDER/ keeps their names"
 
 
@@ -25,20 +28,20 @@ class TiffEncoder:
     def __init__(self, to: Destination) -> None:
         self._to = to
         self._writer: tifffile.TiffWriter | None = None
-        self._big, self._pages, self._is_ome, self._found_by_name = False, 0, False, False
+        self._begun = self._is_ome = self._found_by_name = self._raw_changed = False
         self._volume: list[Array] = []
-        self._directories: dict[int, dict[int, dict[int, Any]]] = {}
+        self._amendments: list[tuple[list[tuple[int, int]], dict[int, Entry]]] = []
 
     def add(self, frame: Frame) -> None:
         frame = frame.with_key_as_alpha()
         old = frame.native if isinstance(frame.native, TiffDetails) else _fresh_details(frame)
         self._is_ome |= any(
-            code == tiff_tags.DESCRIPTION and b"OME>" in value for code, _, _, value, _ in old.tags
+            tag.code == tiff_tags.DESCRIPTION and b"OME>" in (tag.data or b"") for tag in old.tags
         )
         samples, settings = _stored_form(frame, dict(old.settings))
         if old.slot:
-            self._found_by_name |= any(tag[0] == MICRO_MANAGER for tag in old.tags)
-            self._overwrite(old.slot, samples)
+            self._found_by_name |= any(tag.code == MICRO_MANAGER for tag in old.tags)
+            self._overwrite(old.slot, samples, is_dng=any(tag.code == DNG_VERSION for tag in old.tags))
             return
         if old.depth > 1:
             self._volume.append(samples)
@@ -48,14 +51,11 @@ class TiffEncoder:
             samples, self._volume = np.stack(self._volume, axis=int(separate)), []
             settings["volumetric"] = True
         if self._writer is None:
-            self._big = old.big or samples.nbytes // old.depth * self._to.length > CLASSIC_LIMIT
-            order: Any = old.byte_order
-            self._writer = tifffile.TiffWriter(self._to.file, bigtiff=self._big, byteorder=order)
-        tags = list(old.tags)
-        if directories := tiff_tags.parsed_exif(frame.metadata.exif)[1]:
-            self._directories[self._pages] = directories
-            tags += [tiff_tags.placeholder(code, self._big) for code in directories]
-        pages = [(samples, settings, tags)]
+            big = old.layout.big or samples.nbytes // old.depth * self._to.length > CLASSIC_LIMIT
+            order: Any = old.layout.order
+            self._writer = tifffile.TiffWriter(self._to.file, bigtiff=big, byteorder=order)
+            self._layout = Layout(order, big)
+        pages = [(samples, settings, old.tags)]
         for valid, mask in old.masks:
             as_mask = {
                 "photometric": "mask",
@@ -64,25 +64,54 @@ class TiffEncoder:
             }
             pages.append((valid[..., 0], mask.settings | as_mask, mask.tags))
         for data, settings, tags in pages:
+            extra = self._stand_ins(tags)
             self._writer.write(
-                data, **settings, extratags=tags, metadata=None, software=False, maxworkers=self._to.jobs
+                data, **settings, extratags=extra, metadata=None, software=False, maxworkers=self._to.jobs
             )
-            self._pages += 1
 
-    def _overwrite(self, slot: Slot, samples: Array) -> None:
+    def _stand_ins(self, tags: list[Entry]) -> list[tuple[int, int, int, bytes, bool]]:
+        """tifffile writes only UNDEFINED bytes as they are. `finish` gives them their types."""
+        extra, types, late = [], [], {}
+        for tag in sorted(tags, key=lambda tag: tag.code):
+            if tag.children is not None:
+                # It will not write a pointer to a directory, so a neighbouring code holds the place.
+                late[tag.code - 1] = tag
+                extra.append((tag.code - 1, BYTE, 1, b"\0", True))
+            elif tag.code in RESOLUTION_TAGS:
+                # It always writes these itself.
+                late[tag.code] = tag
+            else:
+                data = self._layout.ordered(tag.type, tag.data or b"")
+                types.append((tag.code, tag.type))
+                extra.append((tag.code, UNDEFINED, len(data), data, True))
+        self._amendments.append((types, late))
+        return extra
+
+    def _overwrite(self, slot: Slot, samples: Array, *, is_dng: bool) -> None:
         """In a copy of the input. Microscopes' layouts and ImageJ's run of planes stay as they are."""
-        if not self._pages:
+        if not self._begun:
             slot.file.seek(0)
             shutil.copyfileobj(slot.file, self._to.file)
+            self._begun = True
+        data = np.ascontiguousarray(samples, slot.stored_type)
+        if is_dng:
+            self._to.file.seek(slot.offset)
+            self._raw_changed |= self._to.file.read(data.nbytes) != data.tobytes()
         self._to.file.seek(slot.offset)
-        self._to.file.write(np.ascontiguousarray(samples, slot.stored_type).data)
-        self._pages += 1
+        self._to.file.write(data.data)
 
     def finish(self) -> list[Notice]:
+        file = self._to.file
         if self._writer is not None:
             self._writer.close()
-        if self._directories:
-            tiff_tags.append_directories(self._to.file, self._directories)
+            for start, (types, late) in zip(list(self._layout.pages(file)), self._amendments, strict=True):
+                self._layout.amend(file, start, types, late)
+                # Some readers need a resolution, but tifffile's must not be mixed with part of the input's.
+                if late.keys() & RESOLUTION_TAGS:
+                    self._layout.remove(file, start, RESOLUTION_TAGS - late.keys())
+        if self._raw_changed:
+            layout = Layout.of(file)
+            layout.remove(file, next(layout.pages(file)), tiff_tags.RAW_DIGESTS)
         run, notices = self._to.run, []
         if self._is_ome and not run.in_place:
             from denoise_cli.files.tiff.ome import relink
@@ -109,7 +138,7 @@ def _fresh_details(frame: Frame) -> TiffDetails:
         settings["photometric"] = PHOTOMETRIC.PALETTE
     if frame.metadata.dpi:
         settings |= {"resolution": frame.metadata.dpi, "resolutionunit": "inch"}
-    return TiffDetails(settings, tiff_tags.tags_of(frame.metadata), "<", big=False)
+    return TiffDetails(settings, tiff_tags.tags_of(frame.metadata), Layout())
 
 
 def _indexed(frame: Frame, old_map: Array | None) -> tuple[Array, Array] | None:
