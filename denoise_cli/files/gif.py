@@ -3,7 +3,7 @@
 import io
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from PIL import GifImagePlugin, Image, ImageSequence
@@ -11,7 +11,7 @@ from PIL import GifImagePlugin, Image, ImageSequence
 from denoise_cli.errors import DenoiseError, Notice
 from denoise_cli.files import pillow
 from denoise_cli.files.codec import Decoded, Destination, Source
-from denoise_cli.files.frame import Frame
+from denoise_cli.files.frame import Frame, Metadata
 from denoise_cli.files.palette import index_colours
 
 APPLICATION, PLAIN_TEXT, CONTROL = b"\xff", b"\x01", b"\xf9"
@@ -124,19 +124,34 @@ def _frames(image: Image.Image, length: int, one_opaque_palette: bool) -> Iterat
 
 
 class GifEncoder:
+    """Pillow writes an animation in one call, so its frames are held until the end."""
+
     def __init__(self, to: Destination) -> None:
-        self._file, self._animation = to.file, pillow.Animation("GIF")
+        self._file, self._metadata = to.file, Metadata()
+        self._images, self._delays = list[Image.Image](), list[int]()
 
     def add(self, frame: Frame) -> None:
-        self._animation.add(_indexed(frame.as_shown().with_key_as_alpha()), frame)
+        image = _indexed(frame.as_shown().with_key_as_alpha())
+        if not self._images:
+            self._metadata = frame.metadata
+        elif image.size != self._images[0].size:
+            raise DenoiseError("GIF cannot hold frames of different sizes; use .tif")
+        self._images.append(image)
+        self._delays.append(round(frame.delay))
 
     def finish(self) -> list[Notice]:
-        plays = self._animation.metadata.plays
-        moving = {
-            "disposal": 2 if any("transparency" in image.info for image in self._animation.images) else 1
-        }
-        moving |= {} if plays == 1 else {"loop": max(plays - 1, 0)}
-        self._file.write(self._animation.encoded({"optimize": False}, moving))
+        (first, *rest), plays = self._images, self._metadata.plays
+        settings: dict[str, Any] = {"optimize": False}
+        if rest:
+            disposal = 2 if any("transparency" in image.info for image in self._images) else 1
+            settings |= {
+                "save_all": True,
+                "append_images": rest,
+                "duration": self._delays,
+                "disposal": disposal,
+            }
+            settings |= {} if plays == 1 else {"loop": max(plays - 1, 0)}
+        self._file.write(pillow.encoded(first, "GIF", self._metadata, **settings))
         return []
 
 

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from PIL import Image, UnidentifiedImageError
 
-from denoise_cli.errors import DenoiseError
 from denoise_cli.files.codec import Source
 from denoise_cli.files.frame import Frame, Metadata, split_alpha
 from denoise_cli.files.palette import as_rgb, without_needless_colour
@@ -103,30 +102,3 @@ def encoded(image: Image.Image, name: str, notes: Metadata, **settings: Any) -> 
         data := io.BytesIO(), name, **settings, **{key: value for key, value in given.items() if value}
     )
     return data.getvalue()
-
-
-class Animation:
-    """Pillow writes an animation in one call, so its frames are held until the end."""
-
-    def __init__(self, name: str) -> None:
-        self._name, self._durations = name, list[int]()
-        self.images: list[Image.Image] = []
-        self.metadata = Metadata()
-
-    def add(self, image: Image.Image, frame: Frame) -> None:
-        if not self.images:
-            self.metadata = frame.metadata
-        elif image.size != self.images[0].size:
-            raise DenoiseError(f"{self._name} cannot hold frames of different sizes; use .tif")
-        self.images.append(image)
-        self._durations.append(round(frame.delay))
-
-    def encoded(self, settings: dict[str, Any], when_moving: dict[str, Any]) -> bytes:
-        first, *rest = self.images
-        if rest:
-            settings = (
-                settings
-                | when_moving
-                | {"save_all": True, "append_images": rest, "duration": self._durations}
-            )
-        return encoded(first, self._name, self.metadata, **settings)

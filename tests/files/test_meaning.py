@@ -287,3 +287,32 @@ def test_a_volume_stays_a_volume(cli, planar, compression):
         after = np.moveaxis(page.asarray(), 0, 3) if planar == "separate" else page.asarray()
     np.testing.assert_array_equal(after[:, ~mask], volume[:, ~mask])
     assert (after != volume).any()
+
+
+def moving_with_hidden_colours():
+    frames = [np.dstack([cat(48), np.full((48, 48), 255, np.uint8)]) for _ in range(3)]
+    for number, frame in enumerate(frames):
+        frame[:20, :, 3] = 0
+        frame[5 + number : 31, 7:12, :3] = 90
+    return frames
+
+
+def test_an_animated_webp_keeps_the_colours_that_transparency_hides(cli):
+    frames = moving_with_hidden_colours()
+    first, *rest = map(Image.fromarray, frames)
+    first.save("a.png", save_all=True, append_images=rest, duration=[10, 20, 30], loop=3)
+    cli("restore", "a.png", "-o", "a.webp")
+    with Image.open("a.webp") as image:
+        shown = [(np.array(frame), frame.info["duration"]) for frame in ImageSequence.Iterator(image)]
+        assert image.info["loop"] == 3
+    np.testing.assert_array_equal([pixels for pixels, _ in shown], frames)
+    assert [delay for _, delay in shown] == [10, 20, 30]
+
+
+def test_an_animated_webp_keeps_its_background_and_metadata_in_place(cli):
+    first, *rest = (Image.fromarray(add_noise(cat(48), 0.1, seed=seed)) for seed in range(2))
+    notes = {"background": (255, 9, 0, 200), "icc_profile": b"odd", "xmp": b"<x/>", "loop": 2}
+    first.save("a.webp", save_all=True, append_images=rest, lossless=True, **notes)
+    assert cli("restore", "a.webp", "--in-place", "--json").records[0]["noisy"]
+    with Image.open("a.webp") as image:
+        assert image.info.items() >= notes.items()
