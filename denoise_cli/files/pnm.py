@@ -85,7 +85,8 @@ class PnmEncoder:
         height, width, channels = colour.shape
         maximum = frame.top or frame.ceiling or np.iinfo(colour.dtype).max
         values = shrink(colour, maximum) if maximum < 255 else colour
-        comments = "".join(f"# {line}\n" for line in frame.metadata.text.get("Comment", "").splitlines())
+        comment = frame.metadata.text.get("Comment")
+        comments = "".join(f"# {line}\n" for line in re.split("\r\n?|\n", comment)) if comment else ""
         if maximum == 1 and channels == 1:
             header, data = f"P4\n{comments}{width} {height}\n", np.packbits(values[..., 0] == 0, axis=1)
         else:

@@ -4,6 +4,8 @@ import io
 from collections.abc import Iterator
 from dataclasses import replace
 
+from PIL import Image
+
 from denoise_cli.errors import Notice
 from denoise_cli.files import pillow
 from denoise_cli.files.codec import Decoded, Destination, Source
@@ -66,6 +68,10 @@ class TgaEncoder:
 
     def add(self, frame: Frame) -> None:
         frame = frame.as_shown().with_key_as_alpha()
+        if frame.top == 1 and frame.pixels.shape[2] == 1:
+            # Pillow cannot run-length code single bits.
+            self._file.write(pillow.encoded(Image.fromarray(frame.colour[..., 0] > 0), "TGA", frame.metadata))
+            return
         indexed = index_colours(frame, 256) if frame.palette is not None and frame.alpha is None else None
         image = pillow.indexed_image(*indexed) if indexed else pillow.image_of(frame)
         self._file.write(pillow.encoded(image, "TGA", frame.metadata, compression="tga_rle"))

@@ -28,7 +28,7 @@ def test_tga_in_place_keeps_its_mode(cli, mode):
     before = np.asarray(Image.open("a.tga").convert("RGBA"))
     cli("restore", "a.tga", "--in-place", "--mask", save("mask.png", np.tri(64, k=-60) > 0))
     with Image.open("a.tga") as after:
-        assert after.mode == mode.replace("1", "L")
+        assert after.mode == mode
         np.testing.assert_array_equal(np.asarray(after.convert("RGBA"))[:60], before[:60])
 
 

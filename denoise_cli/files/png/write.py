@@ -17,6 +17,7 @@ from denoise_cli.runtime.threads import ordered_map
 
 COLOUR_TYPES = {1: png.GREY, 2: png.GREY_ALPHA, 3: png.RGB, 4: png.RGBA}
 LOW_DEPTHS = {1: 1, 3: 2, 15: 4}
+MOST_TICKS = 2**16 - 1
 BAND_BYTES = 1 << 19
 COMPRESSION_LEVEL = 6
 
@@ -39,8 +40,7 @@ class PngEncoder:
         elif header != self._header:
             raise DenoiseError("PNG cannot hold frames of different sizes or types; use .tif")
         if self._length > 1 and (self._frames or not self._hidden_first):
-            delay = frame.delay
-            ticks = (round(delay), 1000) if delay < 2**16 else (min(round(delay / 1000), 2**16 - 1), 1)
+            ticks = _as_ticks(frame.delay)
             self._write(
                 Chunk(b"fcTL", png.FRAME_CONTROL.pack(self._next(), width, height, 0, 0, *ticks, 0, 0))
             )
@@ -83,6 +83,20 @@ class PngEncoder:
             tables + before, key=lambda chunk: (chunk.kind not in png.BEFORE_PALETTE, chunk.kind != b"PLTE")
         )
         self._write(Chunk(b"IHDR", header), *in_order)
+
+
+def _as_ticks(milliseconds: float) -> tuple[int, int]:
+    """A delay as ticks and ticks per second. A thirtieth of a second stays exact."""
+    if milliseconds == int(milliseconds) <= MOST_TICKS:
+        return int(milliseconds), 1000
+    from fractions import Fraction
+
+    seconds = min(Fraction(milliseconds) / 1000, Fraction(MOST_TICKS))
+    # The larger of the two numbers is the one to limit.
+    if seconds < 1:
+        return seconds.limit_denominator(MOST_TICKS).as_integer_ratio()
+    per_second, ticks = (1 / seconds).limit_denominator(MOST_TICKS).as_integer_ratio()
+    return ticks, per_second
 
 
 def _stored_form(frame: Frame, may_index: bool) -> tuple[Array, int, int, Array | None]:
