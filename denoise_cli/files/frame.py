@@ -1,8 +1,9 @@
 """One picture of a file, with all that must come out again beside its pixels."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal
+from typing import Literal, Protocol
 
 import numpy as np
 
@@ -24,6 +25,13 @@ class Metadata:
     text: dict[str, str] = field(default_factory=dict)
     plays: int = 0
     """How often an animation runs; 0 is for ever."""
+
+
+class Details(Protocol):
+    """What only the writer of the same format understands."""
+
+    def facts(self) -> Iterable[tuple[str, object]]:
+        """All of it that a new file must keep, each under a name for the user."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +63,7 @@ class Frame:
     """(256, 3): the false colours in which 8-bit measurements are shown."""
     milliseconds: float | None = None
     metadata: Metadata = field(default_factory=Metadata)
-    native: object = None
-    """Details that only the writer of the same format understands."""
+    native: Details | None = None
 
     @property
     def pixels(self) -> Array:

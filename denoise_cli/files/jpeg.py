@@ -35,6 +35,11 @@ class JpegDetails(NamedTuple):
     list_to_end: int
     """The bytes from the list of attached pictures, if there is one, to the end of the main picture."""
 
+    def facts(self) -> Iterator[tuple[str, object]]:
+        for note in self.notes:
+            name = "comment" if note[1] == COMMENT else f"APP{note[1] - JFIF} segment"
+            yield name, len(note) if note[4:8] == PICTURE_LIST else note
+
 
 def _segments(data: bytes) -> Iterator[tuple[int, bytes]]:
     """Each segment and where it starts, up to the end marker. Coded pixels are passed over."""

@@ -17,6 +17,9 @@ class NpyDetails(NamedTuple):
     layout: Layout
     dtype: np.dtype[np.generic]
 
+    def facts(self) -> Iterator[tuple[str, object]]:
+        yield from (("shape", self.layout.shape), ("type", self.dtype.str))
+
 
 def read(source: Source) -> Decoded:
     file = source.file

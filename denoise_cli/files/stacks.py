@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from denoise_cli.errors import DenoiseError
-from denoise_cli.files.frame import Frame, split_alpha
+from denoise_cli.files.frame import Details, Frame, split_alpha
 from denoise_cli.runtime.arrays import Array
 
 MOST_CHANNELS = 4
@@ -62,7 +62,7 @@ def native(samples: Array) -> Array:
     return samples.astype(samples.dtype.newbyteorder("="), copy=False)
 
 
-def frame_of(samples: Array, details: object, alpha_channel: bool | None) -> Frame:
+def frame_of(samples: Array, details: Details, alpha_channel: bool | None) -> Frame:
     pixels = np.atleast_3d(native(samples))
     return (
         Frame(pixels, native=details)

@@ -26,6 +26,9 @@ class WebpDetails(NamedTuple):
     background: bytes
     """Of an animation: blue, green, red and alpha."""
 
+    def facts(self) -> Iterator[tuple[str, object]]:
+        yield "background colour", self.background
+
 
 def _chunks(file: IO[bytes], end: int) -> Iterator[tuple[bytes, int]]:
     """Each one's kind and size, with the file at its body."""

@@ -7,11 +7,11 @@ from pathlib import Path
 
 from denoise_cli.errors import DenoiseError, FileError, Kind, Notice
 from denoise_cli.files.atomic import AtomicFile, blamed_on
-from denoise_cli.files.codec import Destination, Encoder
+from denoise_cli.files.codec import Decoded, Destination, Encoder
 from denoise_cli.files.formats import FORMATS, METADATA_NAMES, Capacity, Reading
 from denoise_cli.files.frame import Frame
 from denoise_cli.files.names import Run
-from denoise_cli.files.readback import Fingerprint, fingerprint, require_match
+from denoise_cli.files.readback import Fingerprints
 from denoise_cli.runtime.extras import require_extra
 from denoise_cli.runtime.lazy import load
 
@@ -49,15 +49,21 @@ class ImageWriter(AtomicFile):
     """`check` each frame before the work on it, `add` it after, then `finish`, `verify` and `commit`."""
 
     def __init__(
-        self, path: Path, name: str, length: int, jobs: int | None, run: Run, replaces: Reading | None = None
+        self,
+        path: Path,
+        name: str,
+        length: int,
+        jobs: int | None,
+        run: Run,
+        replaces: tuple[Reading, Decoded] | None = None,
     ) -> None:
-        """`replaces` says how the input was read, if this file is to take its place."""
+        """`replaces` says how the input was read and what it held, if this file is to take its place."""
         if extra := FORMATS[name].extra:
             require_extra(extra, f"{name.upper()} output")
         super().__init__(path)
         self._cleanup = ExitStack()
         self.format, self.holds, self._length = name, FORMATS[name].holds, length
-        self._replaces, self._meant = replaces, list[Fingerprint]()
+        self._replaces, self._meant = replaces, Fingerprints(self.holds, replaces is not None)
         self._unverified = replaces is not None or FORMATS[name].always_read_back
         encoder = load(__package__, FORMATS[name].encoder)
         self._encoder: Encoder = encoder(Destination(self.file, path, length, jobs, run, self._cleanup))
@@ -87,7 +93,7 @@ class ImageWriter(AtomicFile):
         with self._encoding():
             self._encoder.add(frame)
             if self._unverified:
-                self._meant.append(fingerprint(frame, self.holds))
+                self._meant.add(frame)
 
     def finish(self, trailer: bytes = b"") -> list[Notice]:
         with self._encoding():
@@ -101,9 +107,9 @@ class ImageWriter(AtomicFile):
         """Refuse a finished file that does not read back as it was meant."""
         if not self._unverified:
             return
-        reading = self._replaces or Reading(max_pixels=sys.maxsize)
+        reading, old = self._replaces or (Reading(max_pixels=sys.maxsize), None)
         try:
-            require_match(self.file, self.path, reading, self.holds, self._meant)
+            self._meant.require_match(self.file, self.path, reading, old)
         except DenoiseError as error:
             outcome = "not replaced" if self._replaces else "not written"
             raise FileError(

@@ -50,7 +50,7 @@ class OpenFiles(ExitStack):
                     # A piped input's format is known only now.
                     name = name or self.source.natural_output
                     length = 1 if key == "preview" else frames_out or self.source.length
-                    replaces = reading if item.run.in_place and key == "output" else None
+                    replaces = (reading, self.source.about) if item.run.in_place and key == "output" else None
                     writer = self.images[key] = ImageWriter(path, name, length, threads, item.run, replaces)
                     opened.enter_context(writer)
             self.push(opened.pop_all())

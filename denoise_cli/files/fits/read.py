@@ -3,8 +3,9 @@ stored."""
 
 import gzip
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from fnmatch import fnmatchcase
+from functools import cache, partial
 from typing import IO, Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from astropy.io import fits
 
 from denoise_cli.errors import DenoiseError
 from denoise_cli.files.codec import Decoded, Source
+from denoise_cli.files.fits.cards import lasting_cards
 from denoise_cli.files.fits.units import Unit, retyped, units
 from denoise_cli.files.frame import Frame
 from denoise_cli.files.names import GZIP
@@ -27,6 +29,11 @@ class FitsDetails(NamedTuple):
     """The input, unzipped."""
     unit: Unit
     zipped: bool
+    cards: Callable[[], list[tuple[str, object]]]
+    """Parsing them is slow, so it is done only if asked for, and once for all the planes."""
+
+    def facts(self) -> Iterable[tuple[str, object]]:
+        return self.cards()
 
 
 def _is_image(unit: Unit) -> bool:
@@ -127,9 +134,10 @@ def read(source: Source) -> Decoded:
         # The writer copies from a stream of its own, since going back in a zipped one means starting over.
         for_the_writer = opened()
         for unit in chosen:
+            details = FitsDetails(for_the_writer, unit, zipped, cache(partial(lasting_cards, unit)))
             for plane in _planes(file, unit):
                 colour = retyped(plane, unit.sample_type)[..., None]
-                yield Frame(colour, nodata=_nodata(unit), native=FitsDetails(for_the_writer, unit, zipped))
+                yield Frame(colour, nodata=_nodata(unit), native=details)
 
     fits_only = ["header", *["other extensions"] * (len(found) > len(chosen) + (not found[0].size))]
     fits_only += ["scale (BSCALE and BZERO)"] * any(map(_is_scaled, chosen))

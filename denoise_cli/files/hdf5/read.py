@@ -29,6 +29,10 @@ class Hdf5Details(NamedTuple):
     samples: Array
     """The frame as it was read."""
 
+    def facts(self) -> Iterator[tuple[str, object]]:
+        """All else stays where it is, in a copy of the file."""
+        yield "dataset", self.dataset
+
 
 def slabs(dataset: Any, layout: Layout) -> Iterator[Slab]:
     """Runs of frames that end where the chunks do, so that each chunk is coded once."""

@@ -1,6 +1,7 @@
 """What a JPEG 2000 file says about its samples (ISO/IEC 15444-1, annexes A and I)."""
 
 import struct
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from denoise_cli.files.boxes import Box, body_of, boxes
@@ -18,6 +19,11 @@ SIGNED = 0x80
 
 def enumerated(space: int) -> Box:
     return Box(b"colr", bytes([ENUMERATED, 0, 0]) + space.to_bytes(4))
+
+
+STRUCTURE = (b"jP  ", b"ftyp", b"jp2h", b"jp2c", b"free", b"rreq")
+POINTERS = (b"ftbl", b"cidx", b"fidx", b"iptr", b"cref")
+"""These hold places in the file, which new samples would move."""
 
 
 class Header(NamedTuple):
@@ -81,3 +87,14 @@ class Header(NamedTuple):
             across / across_by * 10**across_power / INCHES_PER_METRE,
             down / down_by * 10**down_power / INCHES_PER_METRE,
         )
+
+    @property
+    def carried(self) -> list[Box]:
+        """The boxes that a new file takes over as they stand, such as XMP and georeferencing."""
+        return [box for box in self.outer if box.kind not in STRUCTURE + POINTERS]
+
+    def facts(self) -> Iterator[tuple[str, object]]:
+        # sYCC is decoded to RGB.
+        described = (b"res ",) if self.space == SYCC else (b"res ", b"colr")
+        for box in (*self.carried, *(box for box in self.inner if box.kind in described)):
+            yield f"{box.name} box", bytes(box.body)

@@ -14,9 +14,6 @@ from denoise_cli.files.frame import Frame, Metadata, at_depth
 from denoise_cli.files.jpeg2000 import header as jp2
 from denoise_cli.files.jpeg2000.header import Header
 
-STRUCTURE = (b"jP  ", b"ftyp", b"jp2h", b"jp2c", b"free", b"rreq")
-POINTERS = (b"ftbl", b"cidx", b"fidx", b"iptr", b"cref")
-"""These hold places in the file, which new samples would move."""
 CHROMA_SUBSAMPLING = ((2, 1), (2, 2))
 CONVERT = "convert it first: opj_decompress -upsample -i FILE -o FILE.tif"
 
@@ -62,20 +59,15 @@ def _frames(header: Header) -> Iterator[Frame]:
     yield replace(at_depth(frame, header.depths[0] % jp2.SIGNED + 1), native=header)
 
 
-def carried(header: Header) -> list[Box]:
-    """The boxes that a new file takes over as they stand, such as XMP and georeferencing."""
-    return [box for box in header.outer if box.kind not in STRUCTURE + POINTERS]
-
-
 def read(source: Source) -> Decoded:
     header = Header.of(source.file.read())
     source.check_size(*header.size, len(header.depths))
     _require_readable(header)
     kinds = [box.kind for box in header.outer]
-    left_out = [f"its {box.name} box" for box in header.outer if box.kind in POINTERS]
+    left_out = [f"its {box.name} box" for box in header.outer if box.kind in jp2.POINTERS]
     left_out += ["its further codestreams"] * (kinds.count(b"jp2c") > 1)
     left_out += ["the indices of its palette"] * bool(body_of(header.inner, b"pclr"))
     left_out += ["its offset on the reference grid"] * any(header.origin)
-    own = [f"{box.name} box" for box in carried(header)]
+    own = [f"{box.name} box" for box in header.carried]
     own += ["colour space"] * (header.space not in (0, jp2.SRGB, jp2.GREY, jp2.SYCC, jp2.CMYK))
     return Decoded(1, _frames(header), left_out=tuple(left_out), own_format_only=tuple(dict.fromkeys(own)))

@@ -11,7 +11,6 @@ from denoise_cli.files.codec import Destination
 from denoise_cli.files.frame import Frame, shrink
 from denoise_cli.files.jpeg2000 import header as jp2
 from denoise_cli.files.jpeg2000.header import Header
-from denoise_cli.files.jpeg2000.read import carried
 
 BARE_SUFFIXES = (".j2k", ".j2c")
 WAVELET_CODING = 7
@@ -40,11 +39,11 @@ class Jpeg2000Encoder:
         in_place = self._to.run.in_place
         wants_bare = (old and not old.outer) if in_place else self._to.path.suffix.lower() in BARE_SUFFIXES
         # Decoders go by content, so whatever needs boxes gets them under any name.
-        if wants_bare and not (frame.metadata.icc or (old and carried(old))):
+        if wants_bare and not (frame.metadata.icc or (old and old.carried)):
             self._to.file.write(codestream)
             return
         header = Box(b"jp2h", joined(_description(frame, bits, old)))
-        boxes = [jp2.SIGNATURE, jp2.FILE_TYPE, header, *(carried(old) if old else ())]
+        boxes = [jp2.SIGNATURE, jp2.FILE_TYPE, header, *(old.carried if old else ())]
         self._to.file.write(joined([*boxes, Box(b"jp2c", bytes(codestream))]))
 
     def finish(self) -> list[Notice]:

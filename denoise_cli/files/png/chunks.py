@@ -51,6 +51,12 @@ class PngDetails(NamedTuple):
     hidden_first: bool = False
     """Whether the first frame is a still that the animation leaves out."""
 
+    def facts(self) -> Iterator[tuple[str, object]]:
+        for chunk in self.before + self.after:
+            # The samples are compared in the palette's colours.
+            if chunk.may_be_copied and (chunk.kind, self.colour_type) != (b"PLTE", PALETTE):
+                yield f"{chunk.name} chunk", chunk.data
+
 
 def read_chunks(file: IO[bytes], damaged: list[str]) -> Iterator[Chunk]:
     """`damaged` takes the names of the chunks that are dropped for a wrong checksum, as viewers drop them."""

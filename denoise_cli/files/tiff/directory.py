@@ -98,7 +98,8 @@ class Layout(NamedTuple):
             children = self.read(file, start, code) if start else ()
         except (struct.error, OSError, OverflowError, ValueError):
             return Entry(code, LONG, None)
-        return Entry(code, LONG, b"", tuple(child for child in children if child.data is not None))
+        sound = [child for child in children if child.data is not None]
+        return Entry(code, LONG, b"", tuple(sorted(sound, key=lambda child: child.code)))
 
     def append(self, file: IO[bytes], entries: Iterable[Entry]) -> int:
         """Adds a directory at the file's end, and says where."""

@@ -1,6 +1,7 @@
 """TIFF tags: those copied from TIFF to TIFF, and those that stand for metadata in other formats."""
 
 import io
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import IO, Any, NamedTuple
 
@@ -65,6 +66,11 @@ class TiffDetails(NamedTuple):
     slot: Slot | None = None
     depth: int = 1
     """How many frames make up its page."""
+
+    def facts(self) -> Iterator[tuple[str, object]]:
+        for details in (self, *(mask for _, mask in self.masks)):
+            yield from ((f"tag {tag.code}", tag) for tag in details.tags)
+        yield "byte order", self.layout.order
 
 
 def copied_tags(entries: tuple[Entry, ...], *, converted: bool) -> list[Entry]:
