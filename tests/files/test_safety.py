@@ -400,3 +400,9 @@ def test_a_file_behind_dev_stdout_is_appended_to(cli, name):
     with Path("all").open("ab") as out:
         subprocess.run([*COMMAND, "restore", "in.png", "-o", name, "-q"], stdout=out, check=True)
     assert Path("all").read_bytes() == b"earlier" + Path("out.png").read_bytes()
+
+
+def test_the_orientation_that_imagemagick_notes_in_every_png_is_kept(cli):
+    with_chunk("a.png", chunk := Chunk(b"orNT", b"\1").encoded())
+    assert cli("restore", "a.png", "--in-place", "--json").records[0]["noisy"]
+    assert chunk in Path("a.png").read_bytes()

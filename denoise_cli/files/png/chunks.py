@@ -19,7 +19,7 @@ TEXTS = {b"tEXt", b"zTXt", b"iTXt"}
 ANIMATION = {b"acTL", b"fcTL", b"fdAT"}
 BEFORE_PALETTE = {b"cHRM", b"gAMA", b"iCCP", b"sBIT", b"sRGB", b"cICP", b"mDCV", b"cLLI"}
 TIED_TO_COLOUR_TYPE = {b"PLTE", b"sBIT", b"bKGD", b"hIST"}
-STILL_VALID = BEFORE_PALETTE | TIED_TO_COLOUR_TYPE | {b"sPLT", b"tIME", b"sCAL", b"pCAL", b"sTER"}
+STILL_VALID = BEFORE_PALETTE | TIED_TO_COLOUR_TYPE | {b"sPLT", b"tIME", b"sCAL", b"pCAL", b"sTER", b"orNT"}
 REBUILT = {b"acTL", b"tRNS", b"iDOT"}
 """Written afresh, or (Apple's iDOT) only an index into the old compressed data."""
 
