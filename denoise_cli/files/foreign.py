@@ -14,6 +14,7 @@ from denoise_cli.files import pillow
 from denoise_cli.files.codec import Decoded, Source
 from denoise_cli.files.formats import FORMATS
 from denoise_cli.files.frame import Frame
+from denoise_cli.files.unread import MAGICK
 
 NOT_DECODED = {"BUFR", "EPS", "FITS", "GRIB", "HDF5", "IPTC", "MPEG", "WMF"}
 """Pillow would start another program for these, or has no decoder for them."""
@@ -67,7 +68,7 @@ def _refuse_reduction(file: IO[bytes], image: Image.Image) -> None:
     deep = {"SGI": head[3:4] == b"\2", "DDS": deep_texture, "PPM": image.mode != "F"}.get(image.format or "")
     if deep:
         raise DenoiseError(
-            f"this {image.format} file can be read only at reduced depth; convert it to TIFF first"
+            f"this {image.format} file can be read only at reduced depth; convert it first: {MAGICK}"
         )
 
 

@@ -13,8 +13,8 @@ def _with_python(package: str, samples: str) -> str:
 
 MAGICK = "magick FILE out.tif"
 UNREAD = {
-    "a PDF": (rb"%PDF-", "pdfimages -all FILE page"),
-    "PostScript": (rb"%!PS|\xc5\xd0\xd3\xc6", "gs -o out.png -sDEVICE=png16m -r300 FILE"),
+    "a PDF": (rb"%PDF-", "pdfimages -png -tiff -j FILE page"),
+    "PostScript": (rb"%!PS|\xc5\xd0\xd3\xc6", "gs -o out.png -sDEVICE=png16m -dEPSCrop -r72 FILE"),
     "an MRC file": (rb".{208}MAP[ \0]", _with_python("mrcfile", "mrcfile.read('FILE')")),
     "a NIfTI file": (
         rb".{344}n[+i]1\0|....n[+i]2\0",
@@ -28,12 +28,13 @@ UNREAD = {
     ),
     "a Photoshop file of over 8 bits, or a large document": (
         rb"8BPS(\0\x02|\0\x01.{16}\0[\x10\x20])",
-        MAGICK,
+        'magick "FILE[0]" out.tif',
     ),
     "a JPEG XL picture": (rb"\xff\x0a|\0\0\0\x0cJXL ", "djxl FILE out.png"),
     "an OpenEXR picture": (rb"\x76\x2f\x31\x01", "oiiotool FILE -o out.tif"),
     "a classic NetCDF file": (rb"CDF[\x01\x02\x05]", "nccopy -k nc4 FILE out.nc"),
 }
+CAUTIONS = {"PostScript": " (set -r to the picture's dots per inch)"}
 
 
 def refusal(head: bytes) -> str | None:
@@ -42,7 +43,7 @@ def refusal(head: bytes) -> str | None:
         head = inside
     for name, (signature, command) in UNREAD.items():
         if re.match(signature, head, re.DOTALL):
-            return f"it is {name}, which is not read; convert it first: {command}"
+            return f"it is {name}, which is not read{CAUTIONS.get(name, '')}; convert it first: {command}"
     return None
 
 

@@ -1,7 +1,10 @@
 """The formats that imageio reads: at full depth, or not at all."""
 
 import gzip
+import shlex
+import shutil
 import struct
+import subprocess
 from pathlib import Path
 
 import imagecodecs
@@ -10,6 +13,7 @@ import pytest
 import tifffile
 from pictures import cat, face, load, save
 from PIL import Image
+from systems import needs
 
 from denoise_cli import add_noise, restore
 
@@ -119,3 +123,32 @@ def test_the_other_faces_of_a_texture_are_named(cli):
     data[113] = 0xFE
     Path("a.dds").write_bytes(data + data[128:] * 5)
     assert "cube faces" in cli("restore", "a.dds").err
+
+
+def mixed_depths(name, pixels):
+    """Its alpha has one bit."""
+    samples = np.dstack([pixels] * 3 + [np.full_like(pixels, 128)])
+    data = bytearray(imagecodecs.jpeg2k_encode(samples, codecformat="j2k", reversible=True, mct=False))
+    data[51] = 0
+    Path(name).write_bytes(data)
+
+
+@pytest.mark.parametrize(
+    ("name", "write"),
+    [
+        pytest.param(name, write, marks=needs(shutil.which(program), program))
+        for name, write, program in [
+            ("a.eps", save, "gs"),
+            ("fax.pdf", lambda name, pixels: save(name, pixels > 127), "pdfimages"),
+            ("a.j2k", mixed_depths, "opj_decompress"),
+        ]
+    ],
+)
+def test_a_suggested_conversion_gives_a_file_with_the_same_noise(cli, name, write):
+    clean = np.kron(np.uint8([[255, 0], [0, 255]]), np.ones((48, 48), np.uint8))
+    write(name, noisy := add_noise(clean, 0.1, seed=0))
+    command = cli("restore", name, check=False).err.partition("convert it first: ")[2]
+    subprocess.run(shlex.split(command.replace("FILE", name)), check=True, capture_output=True)
+    [converted] = (path for path in Path().iterdir() if path.name != name)
+    [record] = cli("restore", converted, "--noise", "salt-pepper", "--json").records
+    assert record["density"] > 0.9 * np.mean(noisy != clean)

@@ -15,7 +15,7 @@ from denoise_cli.files.jpeg2000 import header as jp2
 from denoise_cli.files.jpeg2000.header import Header
 
 CHROMA_SUBSAMPLING = ((2, 1), (2, 2))
-CONVERT = "convert it first: opj_decompress -upsample -i FILE -o FILE.tif"
+CONVERT = "convert it first: opj_decompress -upsample{} -i FILE -o FILE.tif"
 
 
 def wants_tiff(file: IO[bytes]) -> bool:
@@ -25,13 +25,13 @@ def wants_tiff(file: IO[bytes]) -> bool:
 
 def _require_readable(header: Header) -> None:
     if len(set(header.depths)) > 1:
-        raise DenoiseError(f"its components differ in depth; {CONVERT}")
+        raise DenoiseError(f"its components differ in depth; {CONVERT.format(' -p 16S')}")
     first, *others = header.subsampling
     is_ycc = (
         header.space in (0, jp2.SYCC) and len(others) > 1 and others[0] == others[1] in CHROMA_SUBSAMPLING
     )
     if any(steps != (1, 1) for steps in (first, *others[2 * is_ycc :])):
-        raise DenoiseError(f"its components are subsampled; {CONVERT}")
+        raise DenoiseError(f"its components are subsampled; {CONVERT.format('')}")
 
 
 def _without_profile(header: Header) -> bytes:
