@@ -244,6 +244,7 @@ def restore(
     alpha: float | None = None,
     tol: float | None = None,
     max_iter: int | None = None,
+    paper: str | None = None,
     mask: ArrayLike | None = None,
     reference: ArrayLike | None = None,
     noise: str | None = None,
@@ -283,6 +284,9 @@ def restore(
         on the model.
     max_iter : int, optional
         The most iterations, over all rounds.
+    paper : {"kimiaei2016", "gao2023", "sun2022", "wu2019", "xue2018"}, optional
+        Work as that paper does: with the plain adaptive median filter, and its functional, solver and
+        stopping rule. Other options override it.
     mask : array_like, optional
         Non-zero at the samples to restore. It replaces detection. One plane serves every channel.
     reference : array_like, optional
@@ -326,8 +330,8 @@ def restore(
         "plain_amf": plain_amf,
         "bayer": bayer,
     }
-    options = choose_restoration(solver, model, potential, alpha, tol, max_iter)
-    detection = _detection(asked, mask, options.model)
+    options = choose_restoration(solver, model, potential, alpha, tol, max_iter, paper=paper)
+    detection = _detection(asked | {"paper": paper}, mask, options.model)
     require_count("jobs", jobs, 1)
     layers = _Layers(image, alpha_channel)
     given = None if mask is None else layers.without_alpha(checked_image(mask, "mask"))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from denoise_cli.detection.settings import LARGEST_SIZE, LARGEST_WINDOW, NODATA, POLARITIES, Detection
@@ -12,7 +13,8 @@ from denoise_cli.errors import OptionError, require, require_choice, require_cou
 from denoise_cli.image.corruption import NOISE_KINDS, Corruption
 from denoise_cli.optimize.selection import select_solver
 from denoise_cli.optimize.solvers import DEFAULT_SOLVER
-from denoise_cli.restoration.models.table import DEFAULT_MODEL, MODELS
+from denoise_cli.papers import PAPERS
+from denoise_cli.restoration.models.table import DEFAULT_MODEL, MODELS, PAPERS_MODEL
 from denoise_cli.restoration.settings import DEFAULT_ALPHA, DEFAULT_POTENTIAL, Restoration
 
 if TYPE_CHECKING:
@@ -67,7 +69,7 @@ def choose_corruption(
 
 
 def choose_detection(noise: str | None = None, **options: Any) -> Detection:
-    """`options` are fields of `Detection`. None leaves one at its default."""
+    """`options` are fields of `Detection`, and `paper`. None leaves one at its default."""
     given = _given(**options)
     given |= {name: _sample_value(name, given[name]) for name in ("missing", "keep") if name in given}
     implied = [(name, key) for name, row in DETECTORS.items() for key in row.implied_by if key in given]
@@ -78,6 +80,8 @@ def choose_detection(noise: str | None = None, **options: Any) -> Detection:
     else:
         require(isinstance(noise, str), f"noise must be a name, or names joined by commas, not {noise!r}")
         noises = [name.strip() for name in noise.split(",")]
+    if given.pop("paper", None) and any("plain_amf" in DETECTORS[n].takes for n in noises if n in DETECTORS):
+        given["plain_amf"] = True
     settings = Detection(tuple(dict.fromkeys(noises)), implied_by=implied_by, **given)
     require(
         settings.keep is None or repr(settings.keep) != repr(settings.missing),
@@ -105,7 +109,8 @@ def flag_name(option: str) -> str:
 def idle_options(options: Mapping[str, Any], model: Model | None = None) -> list[str]:
     """A warning for each option of detection that has no effect beside the others. No model, no restoring."""
     given = _given(**options)
-    noises = () if "mask" in given else choose_detection(**{key: given.get(key) for key in DETECTING}).noises
+    asked = {key: given.get(key) for key in (*DETECTING, "paper")}
+    noises = () if "mask" in given else choose_detection(**asked).noises
     used = {"noise", "only", "range"} if noises else set()
     used |= {option for name in noises for option in (*DETECTORS[name].takes, *DETECTORS[name].reads)}
     used |= {"range", *model.reads} if model else set()
@@ -132,7 +137,18 @@ def choose_restoration(
     tol: float | None = None,
     max_iter: int | None = None,
     weight: float | None = None,
+    paper: str | None = None,
 ) -> Restoration:
+    """A `paper` supplies whatever is not given."""
+    if paper is not None:
+        require_choice("paper", paper, PAPERS)
+        require(model in (None, PAPERS_MODEL), f"paper runs the {PAPERS_MODEL} model, not {model}")
+        own = PAPERS[paper]
+        settings = _given(solver=own.solver, potential=own.potential, tol=own.tol, weight=own.weight)
+        # Its alpha would mean something else for another potential.
+        settings |= {"alpha": own.alpha} if potential in (None, own.potential) else {}
+        chosen = settings | _given(solver=solver, potential=potential, alpha=alpha, tol=tol, weight=weight)
+        return replace(choose_restoration(model=PAPERS_MODEL, max_iter=max_iter, **chosen), stop=own.stop)
     given = _given(potential=potential, alpha=alpha, weight=weight)
     implied = (name for name, row in MODELS.items() if any(option in given for option in row.takes))
     model = model or next(implied, DEFAULT_MODEL)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from contextlib import ExitStack
-from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,10 +12,10 @@ import click
 from denoise_cli.cli import flags
 from denoise_cli.cli.printing import Printer, print_table, printable
 from denoise_cli.cli.sections import Sectioned
-from denoise_cli.compare.papers import DEFAULT_DENSITIES, DEFAULT_SOLVERS, PAPERS
 from denoise_cli.errors import require
 from denoise_cli.optimize.solvers import SOLVERS
 from denoise_cli.options import choose_detection, choose_restoration
+from denoise_cli.papers import PAPERS
 from denoise_cli.restoration.models.table import PAPERS_MODEL
 from denoise_cli.runtime.extras import require_extra
 
@@ -24,6 +23,8 @@ if TYPE_CHECKING:
     from denoise_cli.compare.race import Race, Run
     from denoise_cli.jobs.job import Item, Report
 
+DEFAULT_SOLVERS = ("hcgn", "mprp", "hs1", "hs2", "mcg", "nsddy")
+DEFAULT_DENSITIES = (0.3, 0.5, 0.7)
 PLOT_TYPES = ("png", "pdf", "svg")
 NUMBERS = {
     "iterations": ("iter", ".5g"),
@@ -62,12 +63,6 @@ NUMBERS = {
     show_default=True,
     metavar="N",
     help="Of the first draw; the others count up.",
-)
-@click.option(
-    "--paper",
-    type=click.Choice(list(PAPERS)),
-    metavar="NAME",
-    help=f"Set all as in {', '.join(PAPERS)}. Other options override it.",
 )
 @flags.model(PAPERS_MODEL)
 @click.option(
@@ -131,17 +126,9 @@ def compare(**given: Any) -> None:
 def _race(given: dict[str, Any]) -> Race:
     from denoise_cli.compare.race import Race
 
-    paper = PAPERS.get(given["paper"])
-    settings: dict[str, Any] = {
-        "solvers": DEFAULT_SOLVERS,
-        "densities": DEFAULT_DENSITIES,
-        "repeats": 1,
-    }
-    if paper:
-        require(given["model"] in (None, PAPERS_MODEL), "--paper runs the classic model")
-        settings = paper._asdict() | (
-            {} if given["potential"] in (None, paper.potential) else {"alpha": None}
-        )
+    settings: dict[str, Any] = {"solvers": DEFAULT_SOLVERS, "densities": DEFAULT_DENSITIES, "repeats": 1}
+    if paper := PAPERS.get(given["paper"]):
+        settings = {key: getattr(paper, key) for key in settings}
     settings |= {key: value for key, value in given.items() if value is not None}
     solvers, densities = settings["solvers"], settings["densities"]
     if isinstance(solvers, str):
@@ -154,19 +141,21 @@ def _race(given: dict[str, Any]) -> Race:
         densities = [flags.parse_density(text) for text in densities.split(",")]
     require(solvers, "--solvers names no solver")
 
-    shared: dict[str, Any] = {
-        key: settings.get(key) for key in ("potential", "alpha", "tol", "max_iter", "weight")
-    }
+    shared = {key: given[key] for key in ("potential", "alpha", "tol", "max_iter", "weight", "paper")}
     entrants = [
         choose_restoration(name, given["model"] or PAPERS_MODEL, **shared) for name in dict.fromkeys(solvers)
     ]
-    if paper:
-        entrants = [replace(entrant, stop=paper.stop) for entrant in entrants]
     require(
         len({entrant.solver.name for entrant in entrants}) == len(entrants), "two solvers have the same name"
     )
-    detection = choose_detection("salt-pepper", plain_amf=given["plain_amf"] or paper is not None)
-    return Race(entrants, list(dict.fromkeys(densities)), settings["repeats"], given["seed"], detection)
+    detection = choose_detection("salt-pepper", plain_amf=given["plain_amf"], paper=given["paper"])
+    return Race(
+        entrants,
+        list(dict.fromkeys(densities)),
+        settings["repeats"],
+        given["seed"],
+        detection,
+    )
 
 
 def _plot_type(place: str | None) -> str:
@@ -189,7 +178,10 @@ def _print_tables(runs: list[Run]) -> None:
             [
                 f"{100 * row['density']:g}%",
                 row["solver"] + "*" * bool(row["failed"]),
-                *(f"{row[key]:{form}}" for key, (_, form) in NUMBERS.items()),
+                *(
+                    f"{row[key]:{form}}"
+                    for key, (_, form) in NUMBERS.items()
+                ),
             ]
             for row in group
         ]

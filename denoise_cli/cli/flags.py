@@ -13,6 +13,7 @@ from denoise_cli.errors import require
 from denoise_cli.files.formats import DEFAULT_MAX_PIXELS, WRITTEN, Reading
 from denoise_cli.optimize.solvers import SOLVERS
 from denoise_cli.options import choose_detection
+from denoise_cli.papers import PAPERS
 from denoise_cli.restoration.models.table import MODELS
 from denoise_cli.restoration.settings import DEFAULT_ALPHA, DEFAULT_POTENTIAL
 
@@ -151,6 +152,12 @@ def model(default: str) -> Decorator:
     alphas = ", ".join(f"{alpha:g} for {name}" for name, alpha in DEFAULT_ALPHA.items())
     return together(
         click.option(
+            "--paper",
+            type=click.Choice(list(PAPERS)),
+            metavar="NAME",
+            help=f"Set all as in {', '.join(PAPERS)}. Other options override it.",
+        ),
+        click.option(
             "--model",
             type=click.Choice(list(MODELS)),
             help=f"{_described(MODELS)} [default: {default}]",
@@ -216,5 +223,7 @@ def reading_from(given: dict[str, Any]) -> Reading:
 
 def detection_from(given: dict[str, Any]) -> Detection:
     return choose_detection(
-        given["noise"], **{f.name: given[f.name] for f in fields(Detection) if f.name in given}
+        given["noise"],
+        paper=given.get("paper"),
+        **{f.name: given[f.name] for f in fields(Detection) if f.name in given},
     )

@@ -15,7 +15,7 @@ from denoise_cli.optimize.solvers import DEFAULT_SOLVER, SOLVERS
 from denoise_cli.options import choose_restoration, idle_options
 from denoise_cli.restoration.models.table import DEFAULT_MODEL
 
-CHOICES = ("solver", "model", "potential", "alpha", "tol", "max_iter")
+CHOICES = ("solver", "model", "potential", "alpha", "tol", "max_iter", "paper")
 SOLVER_HELP = f"One of {', '.join(SOLVERS)}; with constants, as in mcg:t=2; or your own FILE.py:FUNCTION."
 
 
@@ -25,11 +25,9 @@ SOLVER_HELP = f"One of {', '.join(SOLVERS)}; with constants, as in mcg:t=2; or y
 @flags.in_place
 @click.option(
     "--solver",
-    default=DEFAULT_SOLVER,
-    show_default=True,
     metavar="NAME",
     shell_complete=flags.complete_solver,
-    help=SOLVER_HELP,
+    help=f"{SOLVER_HELP} [default: {DEFAULT_SOLVER}]",
 )
 @flags.model(DEFAULT_MODEL)
 @click.option(
@@ -67,7 +65,7 @@ def restore(**given: Any) -> None:
     """
     detection, choices = flags.detection_from(given), {key: given[key] for key in CHOICES}
     model = choose_restoration(**choices).model
-    if ".py:" in choices["solver"]:
+    if ".py:" in (choices["solver"] or ""):
         # Workers on a cluster start in another folder.
         choices["solver"] = f"{Path.cwd() / choices['solver']}"
 

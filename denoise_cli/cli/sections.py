@@ -5,7 +5,7 @@ import click
 SECTIONS = {
     "Output": "output format in-place skip-existing",
     "Detection": "noise only size threshold missing keep mask common range bayer plain-amf max-window",
-    "Restoration": "model solver potential alpha weight tol max-iter",
+    "Restoration": "paper model solver potential alpha weight tol max-iter",
     "Checking the result": "preview mask-out reference truth log csv plot",
     "Inputs and batches": "recursive dataset alpha-channel max-pixels jobs scheduler",
     "Messages": "json quiet verbose help",

@@ -40,7 +40,7 @@ DETECTORS = {
             "salt_pepper.detector:find",
             takes=("plain_amf",),
             reads=("max_window",),
-            implied_by=("plain_amf", "range", "max_window"),
+            implied_by=("plain_amf", "range", "max_window", "paper"),
             second_look="auto.detector:look",
         ),
         Detector("random", "impulses of any value, and smeared ones", "learned.detector:find"),

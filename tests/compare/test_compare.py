@@ -7,11 +7,11 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from pictures import face, load, save
+from pictures import clipped, face, load, save
 
-from denoise_cli import add_noise, psnr, restore
-from denoise_cli.compare.papers import PAPERS
+from denoise_cli import DenoiseError, add_noise, detect, psnr, restore
 from denoise_cli.compare.race import performance_ratios
+from denoise_cli.papers import PAPERS
 
 
 @pytest.fixture(autouse=True)
@@ -94,3 +94,33 @@ def test_odd_names_stay_text(cli):
     ran = cli("compare", name, "--solvers", "hz", "--csv", "runs.csv", "--plot", "race.svg")
     assert name in ran.out
     assert Path("runs.csv").read_text().splitlines()[1].startswith(f"./{name},")
+
+
+@pytest.mark.parametrize("name", PAPERS)
+@pytest.mark.parametrize("options", [{}, {"solver": "hz", "potential": "power"}, {"alpha": 3, "tol": 0.01}])
+def test_a_paper_means_the_same_in_restore_and_in_python(cli, name, options):
+    words = [word for key, value in options.items() if key != "solver" for word in (f"--{key}", value)]
+    solver = options.get("solver", PAPERS[name].solver)
+    one_run = ["--solvers", solver, "--densities", 0.5, "--repeats", 1]
+    [raced] = cli("compare", "clean.png", "--paper", name, *one_run, *words, "--json").records
+    noisy = add_noise(face(48), 0.5, seed=0)
+    words += ["--solver", solver] * ("solver" in options)
+    ran = cli("restore", save("a.png", noisy), "--paper", name, *words, "--reference", "clean.png", "--json")
+    result = restore(noisy, paper=name, **options)
+    for key in ("solver", "model", "iterations", "objective", "function_evaluations"):
+        assert raced[key] == ran.records[0][key] == getattr(result, key)
+    assert raced["psnr"] == pytest.approx(ran.records[0]["psnr"])
+    assert "warnings" not in ran.records[0]
+
+
+def test_a_paper_uses_the_plain_filter_unless_told_otherwise(cli):
+    noisy = add_noise(clipped(), 0.1, seed=0)
+    np.testing.assert_array_equal(restore(noisy, paper="sun2022").mask, detect(noisy, plain_amf=True))
+    np.testing.assert_array_equal(restore(noisy, paper="sun2022", noise="auto").mask, detect(noisy))
+    assert (
+        "warning"
+        not in cli("restore", "clean.png", "--paper", "wu2019", "--mask", save("m.png", np.eye(48) > 0)).err
+    )
+    cli("restore", "clean.png", "--paper", "wu2019", "--model", "edge", check=False).one_error(2, "classic")
+    with pytest.raises(DenoiseError, match="wu2019"):
+        restore(noisy, paper="wu")
