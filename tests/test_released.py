@@ -1,4 +1,4 @@
-"""What commit 366ceb2 released. These may gain entries, and never lose one."""
+"""What commit c22f440 released. These may gain entries, and never lose one."""
 
 import dataclasses
 import hashlib
@@ -39,6 +39,8 @@ FLAGS = {
     ),
     "solvers": ("--json "),
 }
+for command in FLAGS.keys() - {"solvers"}:
+    FLAGS[command] += "--alpha-channel --no-alpha-channel"
 KEYWORDS = {
     "add_noise": ("image density kind salt_ratio seed range alpha_channel whole_pixels "),
     "detect": (
@@ -59,7 +61,7 @@ NAMED_DRAW = "48117adfdc5088b1"
 CHOICES = {
     ("restore", "noise"): "auto salt-pepper random outliers cosmic lines outliers,lines",
     ("restore", "only"): "salt pepper",
-    ("restore", "model"): "edge texture classic",
+    ("restore", "model"): "edge texture patches classic",
     ("restore", "potential"): "sqrt huber power",
     ("restore", "format"): "png tiff bmp pnm webp jpeg gif fits hdf5 npy jpeg2000 avif tga",
     ("add-noise", "kind"): "salt-pepper random",
@@ -90,9 +92,9 @@ def digest(array):
 
 @pytest.mark.parametrize("command", FLAGS)
 def test_flags(command):
-    assert {flag for option in denoise.commands[command].params for flag in option.opts} >= {
-        *FLAGS[command].split()
-    }
+    assert {
+        flag for option in denoise.commands[command].params for flag in option.opts + option.secondary_opts
+    } >= {*FLAGS[command].split()}
 
 
 def test_choices(cli, files):
@@ -154,7 +156,7 @@ def test_exported_names_and_fields():
     result, line = (
         {f.name for f in dataclasses.fields(kind)} for kind in (denoise_cli.Result, denoise_cli.Iteration)
     )
-    assert result >= {"image", "mask", "solver_seconds", "history", "noise", *EFFORT.split()}
+    assert result >= {"image", "mask", "solver_seconds", "history", "noise", "advice", *EFFORT.split()}
     assert line >= {"iteration", "round", "objective", "gradient_norm", "step", "psnr", "restart"}
 
 
