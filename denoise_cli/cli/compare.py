@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from contextlib import ExitStack
 from itertools import groupby
 from pathlib import Path
@@ -64,6 +65,7 @@ NUMBERS = {
     metavar="N",
     help="Of the first draw; the others count up.",
 )
+@click.option("--baselines", is_flag=True, help="Add rows for median filters and the adaptive median alone.")
 @flags.model(PAPERS_MODEL)
 @click.option(
     "--weight", type=float, metavar="C", help="The factor in front of the classic functional. [default: 1]"
@@ -155,6 +157,7 @@ def _race(given: dict[str, Any]) -> Race:
         settings["repeats"],
         given["seed"],
         detection,
+        given["baselines"],
     )
 
 
@@ -179,7 +182,7 @@ def _print_tables(runs: list[Run]) -> None:
                 f"{100 * row['density']:g}%",
                 row["solver"] + "*" * bool(row["failed"]),
                 *(
-                    f"{row[key]:{form}}"
+                    "-" if math.isnan(row[key]) else f"{row[key]:{form}}"
                     for key, (_, form) in NUMBERS.items()
                 ),
             ]

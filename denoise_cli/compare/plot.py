@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter
 
+from denoise_cli.compare.baselines import NO_MODEL
 from denoise_cli.compare.race import Run, performance_ratios
 
 PROFILES = {"iterations": "iterations", "function_evaluations": "function evaluations", "seconds": "time"}
@@ -49,6 +50,8 @@ def _profile(axes: Axes, runs: Sequence[Run], measure: str) -> None:
 
 def draw(runs: Sequence[Run], file_type: str) -> bytes:
     """Curves for the first image at the highest density; profiles over every problem."""
+    # A baseline does not iterate.
+    runs = [run for run in runs if run.model != NO_MODEL]
     figure = Figure(figsize=(13, 8), layout="constrained")
     grid = figure.add_gridspec(2, 1)
     top, bottom = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])

@@ -1,5 +1,7 @@
 """Running several solvers on the same problems."""
 
+import math
+import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from itertools import groupby, product
@@ -9,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from denoise_cli import pipeline
+from denoise_cli.compare.baselines import BASELINES, NO_MODEL, filtered
 from denoise_cli.detection.scene import Scene
 from denoise_cli.detection.settings import Detection
 from denoise_cli.image.corruption import Corruption
@@ -62,16 +65,21 @@ class Race:
     repeats: int
     seed: int
     detection: Detection
+    with_baselines: bool = False
 
     def __len__(self) -> int:
         """The number of runs on one image."""
-        return len(self.entrants) * len(self.densities) * self.repeats
+        return (
+            (len(self.entrants) + len(BASELINES) * self.with_baselines) * len(self.densities) * self.repeats
+        )
 
     def run(self, name: str, clean: Array) -> Iterator[Run]:
         """Every entrant gets the same noise, mask and start. One thread, so that times compare."""
         for density, repeat in product(self.densities, range(self.repeats)):
             noisy = corrupt(clean, Corruption(density), np.random.default_rng(self.seed + repeat))
             found = pipeline.detect(Scene(noisy), self.detection)
+            for baseline in BASELINES if self.with_baselines else ():
+                yield self._baseline(baseline, (name, density, repeat), clean, noisy)
             for options in self.entrants:
                 result = pipeline.restore(noisy, found, self.detection, options, jobs=1)
                 yield Run(
@@ -88,6 +96,26 @@ class Race:
                         if key != "seconds" and hasattr(result, key)
                     },
                 )
+
+    def _baseline(self, name: str, problem: tuple[str, float, int], clean: Array, noisy: Array) -> Run:
+        began = time.perf_counter()
+        image = filtered(name, noisy, self.detection)
+        return Run(
+            *problem,
+            solver=name,
+            model=NO_MODEL,
+            iterations=0,
+            function_evaluations=0,
+            gradient_evaluations=0,
+            restarts=0,
+            seconds=time.perf_counter() - began,
+            objective=math.nan,
+            psnr=psnr(clean, image),
+            ssim=ssim(clean, image),
+            converged=True,
+            stop_reason="baseline",
+            curve=(),
+        )
 
 
 def averages(runs: Sequence[Run]) -> list[dict[str, Any]]:

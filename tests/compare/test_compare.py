@@ -7,7 +7,8 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from pictures import clipped, face, load, save
+from pictures import cat, clipped, face, load, save
+from scipy import ndimage
 
 from denoise_cli import DenoiseError, add_noise, detect, psnr, restore
 from denoise_cli.compare.race import performance_ratios
@@ -124,3 +125,16 @@ def test_a_paper_uses_the_plain_filter_unless_told_otherwise(cli):
     cli("restore", "clean.png", "--paper", "wu2019", "--model", "edge", check=False).one_error(2, "classic")
     with pytest.raises(DenoiseError, match="wu2019"):
         restore(noisy, paper="wu")
+
+
+@pytest.mark.parametrize("clean", [face(48), cat(48), face(48).astype(np.uint16) * 257])
+def test_baselines_are_scipys_median_and_the_start_of_the_papers_method(cli, clean):
+    words = ["compare", save("a.png", clean), "--solvers", "hz", "--densities", 0.4, "--baselines"]
+    scores = {record["solver"]: record["psnr"] for record in cli(*words, "--json").records}
+    noisy = add_noise(clean, 0.4, seed=0)
+    for side in (3, 7):
+        median = ndimage.median_filter(noisy, side, mode="mirror", axes=(0, 1))
+        assert scores[f"median-{side}x{side}"] == psnr(clean, median)
+    assert scores["adaptive-median"] == psnr(clean, restore(noisy, paper="wu2019", max_iter=0).image)
+    assert "nan" not in cli(*words, "--plot", "race.svg").out
+    assert "median" not in Path("race.svg").read_text("utf-8")
