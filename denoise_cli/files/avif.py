@@ -14,7 +14,7 @@ from denoise_cli.files.boxes import Box, body_of, boxes
 from denoise_cli.files.codec import Decoded, Destination, Source
 from denoise_cli.files.frame import Frame, at_depth, split_alpha
 
-HIGH_DEPTH, TWELVE_BITS = 0x40, 0x20
+HIGH_DEPTH, TWELVE_BITS, MONOCHROME = 0x40, 0x20, 0x10
 ORDINARY_PRIMARIES, ORDINARY_TRANSFERS = (1, 2), (1, 2, 6, 13)
 ACCOUNTED_FOR = (b"ispe", b"pixi", b"av1C", b"irot", b"imir", b"a1lx", b"a1op", b"lsel", b"free")
 """Properties that only say how to decode, or that Pillow turns into an EXIF orientation."""
@@ -49,6 +49,10 @@ def read(source: Source) -> Decoded:
     coding = body_of(properties, b"av1C") or body_of(outer, b"moov").partition(b"av1C")[2]
     if len(coding) < 3 or not coding[2] & HIGH_DEPTH:
         decoded = foreign.read(source)
+        # Older Pillow gives grey as RGB. Alpha has a coding of its own, which is always monochrome.
+        codings = [box.body for box in properties if box.kind == b"av1C"]
+        if codings and all(coding[2] & MONOCHROME for coding in codings):
+            decoded = decoded._replace(frames=(replace(f, colour=f.colour[..., :1]) for f in decoded.frames))
     else:
         image = pillow.opened(source, "AVIF")
         length = getattr(image, "n_frames", 1)

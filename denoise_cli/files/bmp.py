@@ -1,5 +1,6 @@
-"""BMP. Pillow does all but alpha on output, and colour profiles."""
+"""BMP. Pillow does all but run-length coding, alpha on output, and colour profiles."""
 
+import io
 import struct
 from dataclasses import replace
 
@@ -14,6 +15,9 @@ from denoise_cli.files.palette import as_rgb, index_colours
 
 FILE_HEADER, V4_HEADER, V5_HEADER, BIT_FIELDS = 14, 108, 124, 3
 CALIBRATED, LINKED, EMBEDDED, SRGB = bytes(4), b"KNIL", b"DEBM", b"BGRs"
+RUN_LENGTH_BITS = {1: 8, 2: 4}
+"""For each kind of run-length coding, the bits in a pixel."""
+END_OF_ROW, END_OF_PICTURE, JUMP = 0, 1, 2
 MOST_PIXELS_PER_BYTE = 128
 """A run of 255 takes two bytes."""
 
@@ -32,8 +36,12 @@ def read(source: Source) -> Decoded:
     # The size that the header states is often wrong, so it must at least cover the pixels.
     bits = int.from_bytes(head[24:26] if header == 12 else head[28:30], "little")
     covers_pixels = size >= start + (image.width * bits + 31) // 32 * 4 * image.height
-    packed = image.info["compression"] in (1, 2) and size > start
-    trailer = source.rest_from(size) if covers_pixels or packed else b""
+    run_bits = RUN_LENGTH_BITS.get(image.info["compression"])
+    trailer = source.rest_from(size) if covers_pixels or (run_bits and size > start) else b""
+    if run_bits:
+        source.file.seek(0)
+        plain = _without_runs(source.file.read(), start, *image.size, run_bits)
+        image = pillow.opened(source._replace(file=io.BytesIO(plain)), "BMP")
     frames = (pillow.frame_of(image, mode) for mode in [image.mode])
     return Decoded(
         1,
@@ -41,6 +49,38 @@ def read(source: Source) -> Decoded:
         left_out=("its colour space",) * own_colours,
         trailer=trailer,
     )
+
+
+def _without_runs(data: bytes, start: int, width: int, height: int, bits: int) -> bytes:
+    """The same picture, uncompressed, with a byte for each pixel. Older Pillow misreads some runs."""
+
+    def pixels(packed: bytes) -> bytes:
+        return packed if bits == 8 else bytes(half for byte in packed for half in divmod(byte, 16))
+
+    pitch = -(-width // 4) * 4
+    rows, at, x, y = bytearray(pitch * height), start, 0, 0
+    while y < height and (x < width or y < height - 1):
+        if at + 2 > len(data):
+            raise ValueError("it is cut short")
+        count, code, run, at = data[at], data[at + 1], b"", at + 2
+        if count:
+            run = (pixels(bytes([code])) * count)[:count]
+        elif code == END_OF_PICTURE:
+            break
+        elif code == END_OF_ROW:
+            x, y = 0, y + 1
+        elif code == JUMP:
+            x, y, at = x + data[at], y + data[at + 1], at + 2
+        else:
+            stored = -(-code * bits // 16) * 2
+            run, at = pixels(data[at : at + stored])[:code], at + stored
+        if run := run[: max(width - x, 0)]:
+            rows[y * pitch + x : y * pitch + x + len(run)] = run
+            x += len(run)
+    header = bytearray(data[:start])
+    colours = int.from_bytes(header[46:50], "little") or 2**bits
+    header[28:34], header[46:50] = struct.pack("<HI", 8, 0), colours.to_bytes(4, "little")
+    return bytes(header + rows)
 
 
 class BmpEncoder:

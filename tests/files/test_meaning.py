@@ -248,6 +248,16 @@ def test_rle4_with_an_odd_run(cli):
     assert load("out.png").tolist() == [[1, 2, 3, 4, 5]]
 
 
+def test_rle8_with_a_jump_and_an_early_end(cli):
+    palette = b"".join(bytes([0, 0, index, 0]) for index in range(256))
+    runs = b"\2\7\0\2\1\1\1\x09\0\0\0\3\1\2\3\0\0\1"
+    Path("in.bmp").write_bytes(bmp(4, 4, 8, 1, palette, runs))
+    cli("restore", "in.bmp", "-o", "out.png")
+    assert load("out.png")[::-1].tolist() == [[7, 7, 0, 0], [0, 0, 0, 9], [1, 2, 3, 0], [0, 0, 0, 0]]
+    Path("in.bmp").write_bytes(bmp(4, 4, 8, 1, palette, runs[:-2]))
+    cli("restore", "in.bmp", check=False).one_error(1, "cut short")
+
+
 @pytest.mark.parametrize("orientation", range(1, 9))
 def test_old_style_jpeg_tiff(cli, orientation):
     Image.fromarray(cat(64)[:48]).save(coded := io.BytesIO(), "JPEG", subsampling=0)

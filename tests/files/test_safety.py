@@ -245,6 +245,7 @@ def test_a_jpeg_keeps_its_captions_and_attached_pictures(cli):
     with Image.open("a.jpg") as after, Image.open(data) as before:
         assert IptcImagePlugin.getiptcinfo(after) == {(2, 116): b"(c) Lab"}
         assert not np.array_equal(after, before)
+    with Image.open("a.jpg") as after, Image.open(data) as before:
         after.seek(1), before.seek(1)
         np.testing.assert_array_equal(after, before)
 
