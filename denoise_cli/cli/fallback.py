@@ -46,6 +46,6 @@ class FallbackNotice:
         remedy = (
             "unset DENOISE_KERNELS"
             if turned_off()
-            else "install the wheel for your system (see the README), or reinstall with GCC or Clang"
+            else "to see why that was not built, reinstall with pip install -v"
         )
         self._printer.warning(f"this runs on NumPy, which is several times slower than compiled C; {remedy}")

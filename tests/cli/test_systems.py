@@ -116,7 +116,7 @@ def test_the_command_for_a_missing_extra_is_quoted_for_the_shell(cli, monkeypatc
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
-@pytest.mark.parametrize(("variable", "remedy"), [("", "wheel"), ("numpy", "unset DENOISE_KERNELS")])
+@pytest.mark.parametrize(("variable", "remedy"), [("", "reinstall"), ("numpy", "unset DENOISE_KERNELS")])
 def test_a_slow_run_on_numpy_says_so_once(cli, monkeypatch, variable, remedy):
     def notices(*words):
         return [line for line in cli(*words).err.splitlines() if "NumPy" in line]
