@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from pictures import COMMAND, face, load, sample, save
+from pictures import COMMAND, face, load, save
 from systems import (
     WINDOWS,
     file_size_limit,
@@ -24,6 +24,12 @@ from denoise_cli import add_noise
 NAMES = ["a.png", "b.png", "sub/a.png", "sub/deep/c.tif"]
 KILLED = 1 if WINDOWS else -9
 RESTORE = ["restore", "in", "-o", "out"]
+HELD = ["--solver", "held.py:rule", "-j", "2"]
+HELD_SOLVER = """import glob, os, time
+def rule(s):
+    while os.path.exists("hold") and len(glob.glob("out/*.png")) > 3:
+        time.sleep(0.01)
+    return s.gy / s.dy"""
 # As on macOS and Windows: workers are spawned, and an unfinished file has a name.
 SPAWNING = """import denoise_cli.batch.pool as pool, os
 from denoise_cli.cli.main import main
@@ -53,9 +59,12 @@ def tree(cli):
 
 @pytest.fixture
 def long_batch(cli):
-    for number in range(16):
-        save(f"in/{number:02}.png", add_noise(sample("camera")[:256], 0.8, seed=number))
-    cli("restore", "in", "-o", "expected")
+    """It cannot finish while the file `hold` exists, however late the test comes to stop it."""
+    for number in range(10):
+        save(f"in/{number:02}.png", add_noise(face(128), 0.8, seed=number))
+    Path("held.py").write_text(HELD_SOLVER)
+    cli("restore", "in", "-o", "expected", *HELD)
+    Path("hold").touch()
     return contents("expected")
 
 
@@ -162,7 +171,7 @@ def test_spawned_workers_write_the_same_bytes(cli, tree, monkeypatch):
 def test_ctrl_c_leaves_whole_files_and_the_run_resumes(cli, long_batch, program):
     Path("spawning.py").write_text(SPAWNING)
     inputs = contents("in")
-    process, press_ctrl_c = interruptible([sys.executable, *program, *RESTORE, "-j", "2"])
+    process, press_ctrl_c = interruptible([sys.executable, *program, *RESTORE, *HELD])
     wait_for(has_begun)
     press_ctrl_c()
     check_stopped(cli, process, 130, inputs, long_batch)
@@ -171,7 +180,7 @@ def test_ctrl_c_leaves_whole_files_and_the_run_resumes(cli, long_batch, program)
 def test_ctrl_c_while_workers_are_spawned_is_one_line(cli, long_batch):
     slow_start = '\nelse:\n    import time; open(f"{os.getpid()}.began", "w").close(); time.sleep(1)'
     Path("spawning.py").write_text(SPAWNING + slow_start)
-    process, press_ctrl_c = interruptible([sys.executable, "spawning.py", *RESTORE, "-j", "2"])
+    process, press_ctrl_c = interruptible([sys.executable, "spawning.py", *RESTORE, *HELD])
     wait_for(lambda: len(list(Path().glob("*.began"))) == 2)
     press_ctrl_c()
     assert (process.communicate(timeout=60)[1], process.returncode) == ("error: interrupted\n", 130)
@@ -187,11 +196,13 @@ def test_ctrl_c_while_workers_are_spawned_is_one_line(cli, long_batch):
 )
 def test_a_stopped_run_leaves_whole_files_and_resumes(cli, long_batch, stop, status):
     inputs = contents("in")
-    stop(process := start("-j", "2"))
+    stop(process := start(*HELD))
     check_stopped(cli, process, status, inputs, long_batch)
 
 
 def check_stopped(cli, process, status, inputs, long_batch):
+    process.wait(60)
+    Path("hold").unlink()
     # This returns only once every worker has let go of the pipe too.
     _, errors = process.communicate(timeout=60)
     assert process.returncode == status
@@ -201,7 +212,7 @@ def check_stopped(cli, process, status, inputs, long_batch):
         name: data for name, data in contents("out").items() if status != KILLED or not name.startswith(".")
     }
     assert done.items() < long_batch.items()
-    records = cli("restore", "in", "-o", "out", "--skip-existing", "--json").records
+    records = cli("restore", "in", "-o", "out", *HELD, "--skip-existing", "--json").records
     assert sum("skipped" in record for record in records) == len(done)
     assert contents("out").items() >= long_batch.items()
     assert contents("in") == inputs

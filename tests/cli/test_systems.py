@@ -75,6 +75,7 @@ def test_a_file_that_a_scanner_holds_for_a_moment_is_replaced(cli, monkeypatch):
         threading.Timer(0.1, held.close).start()
         return replace(*paths)
 
+    monkeypatch.setattr("denoise_cli.files.atomic.LOCK_SECONDS", 20)
     monkeypatch.setattr(Path, "replace", while_held)
     cli("restore", "a.png", "--in-place")
     np.testing.assert_array_equal(load("a.png"), restore(NOISY).image)

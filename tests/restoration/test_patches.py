@@ -16,6 +16,7 @@ from denoise_cli.kernels.layout import REACH
 from denoise_cli.restoration.models import patches
 from denoise_cli.restoration.models.patch_tuning import SHAPES, tuning_for
 from denoise_cli.restoration.models.table import MODELS
+from denoise_cli.restoration.progress import Meter
 
 KERNEL_SETS = [kernels for kernels in (twins, compiled()) if kernels]
 
@@ -166,13 +167,13 @@ def test_an_interruption_does_not_wait_for_the_tiles_in_hand(monkeypatch):
     def first_tile_fails(matcher, canvas, corners):
         # Only the first tile holds this much noise.
         if canvas.index.size > 6000:
-            interrupted.set()
             raise KeyboardInterrupt
-        interrupted.wait(10)
-        threading.Event().wait(0.2 * (not fitted))
+        assert interrupted.wait(60)
         fitted.append(corners)
         return groups(matcher, canvas, corners)
 
+    abandon = Meter.abandon
+    monkeypatch.setattr(Meter, "abandon", lambda meter: (abandon(meter), interrupted.set()))
     monkeypatch.setattr(patches.Matcher, "groups", first_tile_fails)
     mask = np.random.default_rng(0).random((100, 200)) < np.repeat([0.7, 0.3], 100)
     with pytest.raises(KeyboardInterrupt):
