@@ -160,9 +160,7 @@ def _set_sentinels_aside(
     scale: WorkingScale, values: Array, grey: Array, mask: Array, density: float
 ) -> list[tuple[float, Array]]:
     """Fills them in `grey` from their neighbours. Returns each one's value, and where it is the majority."""
-    found = [
-        (one.typical, places) for one in scale.sentinels if (places := one.found_in(values) & ~mask).any()
-    ]
+    found = [(value, places) for value in scale.sentinels if (places := (values == value) & ~mask).any()]
     if found:
         hidden = np.logical_or.reduce([places for _, places in found])
         grey[hidden] = smooth_fill(grey, mask | hidden, density)[hidden]
@@ -177,9 +175,9 @@ def _is_two_tone(task: Task) -> bool:
     """Whether every known sample is black or white, as in a bilevel scan. Repairs then are too."""
     for step in (16, 1):
         values, unknown = task.image[::step], task.mask[::step]
-        explained = unknown | (values == task.scale.linear.low) | (values == task.scale.linear.high)
-        for sentinel in task.scale.sentinels:
-            explained |= sentinel.found_in(values)
+        explained = unknown.copy()
+        for tone in (*task.scale.linear, *task.scale.sentinels):
+            explained |= values == tone
         if not explained.all():
             return False
     return True

@@ -13,16 +13,8 @@ FAR = 4
 """In spans of the bulk. A scale four times too wide adds 3% to the error, and one of sixteen times 20%."""
 HEADROOM = 0.5
 """The linear part reaches this many spans beyond the bulk. With less, the models follow a sky's grain."""
-
-
-class Sentinel(NamedTuple):
-    """Values beyond a wide gap, such as an undeclared nodata value. They say nothing of their neighbours."""
-
-    values: Range
-    typical: float
-
-    def found_in(self, samples: Array) -> Array:
-        return np.asarray((samples >= self.values.low) & (samples <= self.values.high))
+MOST_SENTINELS = 4
+"""More values than this beyond a gap are a part of the picture, such as bright objects with sharp edges."""
 
 
 class WorkingScale(NamedTuple):
@@ -33,7 +25,8 @@ class WorkingScale(NamedTuple):
     """Repairs stay within these, unless they lie among sentinels."""
     has_tails: bool = False
     """Whether any known sample lies beyond the linear part."""
-    sentinels: tuple[Sentinel, ...] = ()
+    sentinels: tuple[float, ...] = ()
+    """Values beyond a wide gap, such as an undeclared nodata value. They say nothing of their neighbours."""
 
     def to_grey(self, values: Array) -> Array:
         if not self.has_tails:
@@ -58,9 +51,9 @@ def working_scale(image: Array, unknown: Array, given: Range | None = None) -> W
         whole = given or infer_range(image)
         return WorkingScale(whole, whole)
     known, whole = observed_range(image, ~unknown), infer_range(image)
-    bulk, sentinels = _bulk(image, unknown, known, whole), tuple[Sentinel, ...]()
+    bulk, sentinels = _bulk(image, unknown, known, whole), tuple[float, ...]()
     if _is_far(known, bulk) and (sentinels := _sentinels(image[~unknown], bulk, given)):
-        sound = ~np.logical_or.reduce([sentinel.found_in(image) for sentinel in sentinels])
+        sound = ~np.isin(image, np.array(sentinels, image.dtype))
         known = observed_range(image, sound & ~unknown)
         whole = nominal_range(observed_range(image, sound), image.dtype)
         bulk = _bulk(image, unknown | ~sound, known, whole)
@@ -93,16 +86,15 @@ def _bulk(image: Array, unknown: Array, known: Range, whole: Range) -> Range:
     return Range(level, level).widened()
 
 
-def _sentinels(known: Array, bulk: Range, given: Range | None) -> tuple[Sentinel, ...]:
-    """On each side of the bulk: the values beyond the first gap that dwarfs all that comes before it."""
-    found = []
+def _sentinels(known: Array, bulk: Range, given: Range | None) -> tuple[float, ...]:
+    """On each side of the bulk: the last few values, if a gap before them dwarfs all that is nearer."""
+    found: list[float] = []
     near = Range(min(bulk.low, given.low), max(bulk.high, given.high)) if given else bulk
-    below, above = np.sort(known[known < near.low])[::-1], np.sort(known[known > near.high])
-    for tail, start, other_end in ((below, *near), (above, *near[::-1])):
-        with np.errstate(over="ignore", invalid="ignore"):
-            reach = np.abs(np.concatenate([[float(start)], tail], dtype=np.float64) - float(other_end))
-            gaps = np.flatnonzero(np.diff(reach) > FAR * reach[:-1])
-        if gaps.size:
-            far = tail[gaps[0] :]
-            found.append(Sentinel(observed_range(far), far[far.size // 2].item()))
+    with np.errstate(over="ignore", invalid="ignore"):
+        below, above = np.unique(known[known < near.low])[::-1], np.unique(known[known > near.high])
+        for tail, start, other_end in ((below, *near), (above, *near[::-1])):
+            values = [start, *tail[-MOST_SENTINELS - 1 :].tolist()][-MOST_SENTINELS - 1 :]
+            reach = np.abs(np.array(values, np.float64) - float(other_end))
+            if (gaps := np.flatnonzero(np.diff(reach) > FAR * reach[:-1])).size:
+                found += values[gaps[0] + 1 :]
     return tuple(found)

@@ -54,6 +54,17 @@ def test_a_star_is_still_repaired_as_a_star():
     np.testing.assert_allclose(restore(clean, mask=HOLES).image[core], clean[core], rtol=0.15)
 
 
+def test_small_sharp_objects_on_a_quiet_ground_keep_their_own_values():
+    clean = np.random.default_rng(0).normal(100, 2, (160, 160))
+    levels = {20: 2000, 60: 9000, 100: 50000}
+    mask = np.zeros(clean.shape, bool)
+    for corner, level in levels.items():
+        clean[corner : corner + 9, corner : corner + 9] += level
+        mask[corner + 4, corner + 4] = True
+    clean = clean.astype(np.uint16)
+    np.testing.assert_allclose(restore(clean, mask=mask).image[mask], clean[mask], rtol=0.02)
+
+
 @pytest.mark.parametrize("options", [{}, {"range": (0, 255)}])
 @pytest.mark.parametrize(("dtype", "sentinel"), [("f4", np.finfo("f4").min), ("i2", -9999), ("u2", 65535)])
 def test_beside_sentinels_a_repair_is_one_thing_or_the_other(dtype, sentinel, options):
