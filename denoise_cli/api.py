@@ -86,9 +86,10 @@ class _Layers:
             return np.ma.MaskedArray(whole, hidden, fill_value=self._masked.fill_value)
 
 
-def _detection(asked: dict[str, Any], mask: object = None, model: Model | None = None) -> Detection:
+def _detection(asked: dict[str, Any], model: Model | None = None) -> Detection:
+    """`asked` holds all the caller's arguments."""
     settings = choose_detection(**asked)
-    for text in idle_options(asked | {"mask": mask}, model):
+    for text in idle_options(asked, model):
         warnings.warn(text, stacklevel=3)
     return settings
 
@@ -217,18 +218,7 @@ def detect(
     >>> np.argwhere(detect(image)).tolist()
     [[2, 5]]
     """
-    asked = {
-        "noise": noise,
-        "only": only,
-        "max_window": max_window,
-        "range": range,
-        "threshold": threshold,
-        "size": size,
-        "missing": missing,
-        "keep": keep,
-        "plain_amf": plain_amf,
-        "bayer": bayer,
-    }
+    asked = dict(locals())
     options = _detection(asked)
     require_count("jobs", jobs, 1)
     layers = _Layers(image, alpha_channel)
@@ -318,20 +308,9 @@ def restore(
     >>> result.converged, bool(np.abs(result.image.astype(int) - clean).mean() < 0.1)
     (True, True)
     """
-    asked = {
-        "noise": noise,
-        "only": only,
-        "max_window": max_window,
-        "range": range,
-        "threshold": threshold,
-        "size": size,
-        "missing": missing,
-        "keep": keep,
-        "plain_amf": plain_amf,
-        "bayer": bayer,
-    }
+    asked = dict(locals())
     options = choose_restoration(solver, model, potential, alpha, tol, max_iter, paper=paper)
-    detection = _detection(asked | {"paper": paper}, mask, options.model)
+    detection = _detection(asked, options.model)
     require_count("jobs", jobs, 1)
     layers = _Layers(image, alpha_channel)
     given = None if mask is None else layers.without_alpha(checked_image(mask, "mask"))

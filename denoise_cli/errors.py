@@ -55,6 +55,9 @@ def require_positive(name: str, value: float | None) -> None:
     require(value is None or 0 < value < math.inf, f"{name} must be a number above 0, not {value}")
 
 
-def require_count(name: str, value: object, least: int) -> None:
+def require_count(name: str, value: object, least: int, most: float = math.inf) -> None:
     whole = value is None or (isinstance(value, Integral) and int(value) >= least)
     require(whole, f"{name} must be a whole number from {least}, not {value}")
+    require(
+        not isinstance(value, Integral) or int(value) <= most, f"{name} must be at most {most}, not {value}"
+    )

@@ -7,8 +7,8 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from denoise_cli.detection.settings import LARGEST_SIZE, LARGEST_WINDOW, NODATA, POLARITIES, Detection
-from denoise_cli.detection.table import DEFAULT_DETECTOR, DETECTORS
+from denoise_cli.detection.settings import LARGEST_WINDOW, NODATA, POLARITIES, Detection
+from denoise_cli.detection.table import DEFAULT_DETECTOR, DETECTORS, OPTIONS, PLAIN_AMF
 from denoise_cli.errors import OptionError, require, require_choice, require_count, require_positive
 from denoise_cli.image.corruption import NOISE_KINDS, Corruption
 from denoise_cli.optimize.selection import select_solver
@@ -24,7 +24,10 @@ if TYPE_CHECKING:
     from denoise_cli.optimize.solvers import Rule
     from denoise_cli.restoration.models.table import Model
 
-DETECTING = ("noise", "only", "threshold", "size", "missing", "range", "plain_amf", "max_window")
+DETECTING = ("noise", "only", *OPTIONS, "missing", "keep", "range", "bayer", "max_window", "paper")
+"""The options that `choose_detection` takes."""
+ALWAYS_USED = ("missing", "keep", "bayer", "paper")
+"""Those of them that have an effect whatever the others are."""
 
 
 def _require_range(value_range: tuple[float, float] | None) -> None:
@@ -69,8 +72,8 @@ def choose_corruption(
 
 
 def choose_detection(noise: str | None = None, **options: Any) -> Detection:
-    """`options` are fields of `Detection`, and `paper`. None leaves one at its default."""
-    given = _given(**options)
+    """Of the `options`, it reads those in DETECTING. None leaves one at its default."""
+    given = _given(**{name: value for name, value in options.items() if name in DETECTING})
     given |= {name: _sample_value(name, given[name]) for name in ("missing", "keep") if name in given}
     implied = [(name, key) for name, row in DETECTORS.items() for key in row.implied_by if key in given]
     implied_by = ""
@@ -80,25 +83,25 @@ def choose_detection(noise: str | None = None, **options: Any) -> Detection:
     else:
         require(isinstance(noise, str), f"noise must be a name, or names joined by commas, not {noise!r}")
         noises = [name.strip() for name in noise.split(",")]
-    if given.pop("paper", None) and any("plain_amf" in DETECTORS[n].takes for n in noises if n in DETECTORS):
-        given["plain_amf"] = True
-    settings = Detection(tuple(dict.fromkeys(noises)), implied_by=implied_by, **given)
+    if given.pop("paper", None) and any(PLAIN_AMF in DETECTORS[n].options for n in noises if n in DETECTORS):
+        given[PLAIN_AMF.name] = True
+    own = {name: given.pop(name) for name in OPTIONS if name in given}
+    settings = Detection(tuple(dict.fromkeys(noises)), own=own, implied_by=implied_by, **given)
     require(
         settings.keep is None or repr(settings.keep) != repr(settings.missing),
         "missing and keep name the same value",
     )
-    require_count("size", settings.size, 1)
-    require((settings.size or 0) <= LARGEST_SIZE, f"size must be at most {LARGEST_SIZE}, not {settings.size}")
+    for name, value in own.items():
+        OPTIONS[name].check(name.replace("_", "-"), value)
     for name in settings.noises:
         require_choice("noise", name, DETECTORS)
-    _require_fit(given, "noise", settings.noises, DETECTORS)
+    _require_fit(own, "noise", settings.noises, DETECTORS)
     if settings.only is not None:
         require_choice("only", settings.only, POLARITIES)
     require_count("max-window", settings.max_window, 3)
     odd = settings.max_window % 2 == 1 and settings.max_window <= LARGEST_WINDOW
     require(odd, f"max-window must be odd and at most {LARGEST_WINDOW}, not {settings.max_window}")
     _require_range(settings.range)
-    require_positive("threshold", settings.threshold)
     return settings
 
 
@@ -109,8 +112,7 @@ def flag_name(option: str) -> str:
 def idle_options(options: Mapping[str, Any], model: Model | None = None) -> list[str]:
     """A warning for each option of detection that has no effect beside the others. No model, no restoring."""
     given = _given(**options)
-    asked = {key: given.get(key) for key in (*DETECTING, "paper")}
-    noises = () if "mask" in given else choose_detection(**asked).noises
+    noises = () if "mask" in given else choose_detection(**given).noises
     used = {"noise", "only", "range"} if noises else set()
     used |= {option for name in noises for option in (*DETECTORS[name].takes, *DETECTORS[name].reads)}
     used |= {"range", *model.reads} if model else set()
@@ -125,7 +127,7 @@ def idle_options(options: Mapping[str, Any], model: Model | None = None) -> list
     return [
         f"{flag_name(option)} has no effect {cause}"
         for option in DETECTING
-        if option in given and option not in (*used, "missing")
+        if option in given and option not in (*used, *ALWAYS_USED)
     ]
 
 

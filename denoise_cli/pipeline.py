@@ -10,6 +10,7 @@ from denoise_cli.detection.advice import advice_on
 from denoise_cli.detection.dispatch import find_noise, second_look
 from denoise_cli.detection.scene import Scene
 from denoise_cli.detection.settings import Detection
+from denoise_cli.detection.table import PLAIN_AMF
 from denoise_cli.errors import DenoiseError
 from denoise_cli.image.findings import Findings
 from denoise_cli.image.levels import Range
@@ -86,7 +87,7 @@ def left_alone(scene: Scene, found: Findings, settings: Detection, *, lossy: boo
 
 def advice(seen: Collection[str], settings: Detection) -> list[str]:
     """What to try next."""
-    can_add_auto = settings.implied_by and not settings.plain_amf
+    can_add_auto = settings.implied_by and not PLAIN_AMF.of(settings)
     return advice_on(seen, flag_name(settings.implied_by) if can_add_auto else "")
 
 

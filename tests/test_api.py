@@ -4,6 +4,8 @@ import dataclasses
 import doctest
 import inspect
 import re
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -11,6 +13,7 @@ from pictures import SAMPLES, cat, face, sample, save, sensor_frame
 
 import denoise_cli
 from denoise_cli import DenoiseError, add_noise, api, detect, psnr, restore
+from denoise_cli.detection.table import OPTIONS
 from denoise_cli.image import metrics
 from denoise_cli.restoration.models.table import MODELS
 
@@ -193,3 +196,30 @@ def test_the_docstring_lists_every_parameter_in_order(name):
     parameters, _ = inspect.getdoc(function).split("Parameters\n----------\n")[1].split("Returns\n-------\n")
     listed = ", ".join(re.findall(r"^(\w[\w, ]*) : ", parameters, re.MULTILINE))
     assert listed == ", ".join(inspect.signature(function).parameters)
+
+
+@pytest.mark.parametrize("function", [detect, restore])
+def test_every_detectors_option_is_a_documented_keyword(function):
+    assert inspect.signature(function).parameters.keys() >= OPTIONS.keys()
+    described = " ".join(re.findall(r"^([\w, ]+) : ", inspect.getdoc(function), re.MULTILINE))
+    assert set(re.findall(r"\w+", described)) >= OPTIONS.keys()
+
+
+def test_a_row_is_all_that_a_new_flag_needs(tmp_path):
+    (tmp_path / "with_option.py").write_text("""if True:
+        from denoise_cli.detection import table
+        from denoise_cli.errors import require_positive
+        option = table.OPTIONS["tilt"] = table.Option("tilt", 1.0, "how steep.", "T", require_positive)
+        row = table.DETECTORS["lines"]
+        table.DETECTORS["lines"] = row._replace(options=(*row.options, option))
+        from denoise_cli.cli.main import main
+        main()""")
+
+    def said(*words):
+        words = [sys.executable, tmp_path / "with_option.py", "detect", *words]
+        ran = subprocess.run(words, capture_output=True, text=True)
+        return ran.stdout + ran.stderr
+
+    assert re.search(r"Detection:.*--tilt T +For lines: how steep.*Checking", said("--help"), re.DOTALL)
+    assert "tilt applies only to noise lines" in said("a.png", "--tilt", "2")
+    assert "tilt must be a number above 0" in said("a.png", "--noise", "lines", "--tilt", "-2")

@@ -13,6 +13,7 @@ import click
 from denoise_cli.cli import flags
 from denoise_cli.cli.printing import Printer, print_table, printable
 from denoise_cli.cli.sections import Sectioned
+from denoise_cli.detection.table import PLAIN_AMF
 from denoise_cli.errors import require
 from denoise_cli.optimize.solvers import SOLVERS
 from denoise_cli.options import choose_detection, choose_restoration
@@ -70,7 +71,7 @@ NUMBERS = {
 @click.option(
     "--weight", type=float, metavar="C", help="The factor in front of the classic functional. [default: 1]"
 )
-@flags.plain_amf
+@flags.own_option(PLAIN_AMF)
 @click.option("--csv", type=flags.PATH, metavar="FILE", help="Write one row for each run.")
 @click.option(
     "--plot", type=flags.PATH, metavar="FILE", help="Draw convergence curves and performance profiles."

@@ -8,7 +8,7 @@ from denoise_cli.cli import flags
 from denoise_cli.cli.printing import counted, percent, printable
 from denoise_cli.cli.sections import Sectioned
 from denoise_cli.detection.table import DETECTORS
-from denoise_cli.options import idle_options
+from denoise_cli.options import choose_detection, idle_options
 
 
 @click.command(cls=Sectioned, short_help="Find the noisy pixels and write their mask.")
@@ -37,8 +37,8 @@ def detect(**given: Any) -> None:
       denoise detect frames/ --common -o bad-pixels.png
     """
     if given["common"] and given["noise"] is None and given["missing"] is None:
-        given["noise"] = ",".join(name for name, row in DETECTORS.items() if row.stays_put)
-    options, reading = flags.detection_from(given), flags.reading_from(given)
+        given["noise"] = ",".join(name for name, row in DETECTORS.items() if row.finds_fixed_pattern)
+    options, reading = choose_detection(**given), flags.reading_from(given)
 
     from denoise_cli.cli.driver import planned
     from denoise_cli.files.atomic import STANDARD_STREAM

@@ -1,18 +1,17 @@
 """Options that several commands share."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import fields
 from typing import Any, TypeVar
 
 import click
 from click.shell_completion import CompletionItem
 
-from denoise_cli.detection.settings import DEFAULT_THRESHOLD, DEFAULT_WINDOW, POLARITIES, Detection
-from denoise_cli.detection.table import DEFAULT_DETECTOR, DETECTORS
+from denoise_cli.detection.settings import DEFAULT_WINDOW, POLARITIES
+from denoise_cli.detection.table import DEFAULT_DETECTOR, DETECTORS, OPTIONS, Option
 from denoise_cli.errors import require
 from denoise_cli.files.formats import DEFAULT_MAX_PIXELS, WRITTEN, Reading
 from denoise_cli.optimize.solvers import SOLVERS
-from denoise_cli.options import choose_detection
+from denoise_cli.options import flag_name
 from denoise_cli.papers import PAPERS
 from denoise_cli.restoration.models.table import MODELS
 from denoise_cli.restoration.settings import DEFAULT_ALPHA, DEFAULT_POTENTIAL
@@ -54,8 +53,12 @@ def completer(
 complete_solver = completer(SOLVERS)
 
 
-def _takers(option: str) -> str:
-    return ", ".join(name for name, row in DETECTORS.items() if option in row.takes)
+def own_option(option: Option[Any]) -> Decorator:
+    """The flag for an option of some detectors. It is None unless it is given."""
+    takers = ", ".join(name for name, row in DETECTORS.items() if option in row.options)
+    kind: dict[str, Any] = {"type": type(option.default), "metavar": option.metavar}
+    kind = {"is_flag": True} if isinstance(option.default, bool) else kind
+    return click.option(flag_name(option.name), help=f"For {takers}: {option.help}", **kind)
 
 
 def _described(table: Mapping[str, Any]) -> str:
@@ -77,11 +80,6 @@ value_range = click.option(
     type=(float, float),
     metavar="LO HI",
     help="The lowest and highest value a sample can have. [default: inferred]",
-)
-plain_amf = click.option(
-    "--plain-amf",
-    is_flag=True,
-    help="Use the papers' adaptive median filter as it is, which also flags true black and white.",
 )
 mask_out = click.option(
     "--mask-out", type=PATH, metavar="FILE", help="Also write the mask of the noisy samples."
@@ -118,18 +116,7 @@ detection = together(
         help=f"{_described(DETECTORS)} Join several with commas. [default: {DEFAULT_DETECTOR}]",
     ),
     click.option("--only", type=click.Choice(POLARITIES), help="Flag only bright, or only dark, impulses."),
-    click.option(
-        "--threshold",
-        type=float,
-        metavar="K",
-        help=f"For {_takers('threshold')}: in local standard deviations. [default: {DEFAULT_THRESHOLD:g}]",
-    ),
-    click.option(
-        "--size",
-        type=int,
-        metavar="N",
-        help=f"For {_takers('size')}: the widest defect, soft or sharp. [default: 3, sharp only]",
-    ),
+    *map(own_option, OPTIONS.values()),
     click.option(
         "--missing",
         metavar="V",
@@ -138,7 +125,6 @@ detection = together(
     click.option("--keep", metavar="V", help="Never flag, change or learn from a sample equal to V."),
     value_range,
     click.option("--bayer", is_flag=True, help="Treat a raw mosaic's four planes apart."),
-    plain_amf,
     click.option(
         "--max-window",
         type=int,
@@ -219,11 +205,3 @@ running = together(
 
 def reading_from(given: dict[str, Any]) -> Reading:
     return Reading(given["max_pixels"], given["dataset"], alpha_channel=given["alpha_channel"])
-
-
-def detection_from(given: dict[str, Any]) -> Detection:
-    return choose_detection(
-        given["noise"],
-        paper=given.get("paper"),
-        **{f.name: given[f.name] for f in fields(Detection) if f.name in given},
-    )

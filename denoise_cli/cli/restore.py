@@ -12,7 +12,7 @@ from denoise_cli.cli.printing import counted, found, percent
 from denoise_cli.cli.sections import Sectioned
 from denoise_cli.jobs.job import Item, Report
 from denoise_cli.optimize.solvers import DEFAULT_SOLVER, SOLVERS
-from denoise_cli.options import choose_restoration, idle_options
+from denoise_cli.options import choose_detection, choose_restoration, idle_options
 from denoise_cli.restoration.models.table import DEFAULT_MODEL
 
 CHOICES = ("solver", "model", "potential", "alpha", "tol", "max_iter", "paper")
@@ -63,7 +63,7 @@ def restore(**given: Any) -> None:
       denoise restore depth.png --missing 0
       cat noisy.png | denoise restore - -q > restored.png
     """
-    detection, choices = flags.detection_from(given), {key: given[key] for key in CHOICES}
+    detection, choices = choose_detection(**given), {key: given[key] for key in CHOICES}
     model = choose_restoration(**choices).model
     if ".py:" in (choices["solver"] or ""):
         # Workers on a cluster start in another folder.

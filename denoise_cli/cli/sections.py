@@ -2,12 +2,14 @@
 
 import click
 
+from denoise_cli.detection.table import OPTIONS
+
 SECTIONS = {
-    "Output": "output format in-place skip-existing",
-    "Detection": "noise only size threshold missing keep mask common range bayer plain-amf max-window",
-    "Restoration": "paper model solver potential alpha weight tol max-iter",
-    "Checking the result": "preview mask-out reference truth log csv plot",
-    "Inputs and batches": "recursive dataset alpha-channel max-pixels jobs scheduler",
+    "Output": "output format in_place skip_existing",
+    "Detection": f"noise only {' '.join(OPTIONS)} missing keep mask common range bayer max_window",
+    "Restoration": "paper model solver potential alpha weight tol max_iter",
+    "Checking the result": "preview mask_out reference truth log csv plot",
+    "Inputs and batches": "recursive dataset alpha_channel max_pixels jobs scheduler",
     "Messages": "json quiet verbose help",
 }
 
@@ -18,7 +20,7 @@ class Sectioned(click.Command):
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         options = (param for param in self.get_params(ctx) if isinstance(param, click.Option))
         records = {
-            max(param.opts, key=len).strip("-"): record
+            max(param.opts, key=len).strip("-").replace("-", "_"): record
             for param in options
             if (record := param.get_help_record(ctx))
         }

@@ -2,14 +2,15 @@
 
 from collections.abc import Collection
 
+from denoise_cli.detection.table import DETECTORS
+
 ADVICE = {
     "no picture": "every sample is black or white at random, so no picture is left to restore",
-    "exact impulses": "some black or white samples may be noise, but may be picture; try --noise salt-pepper",
-    "inexact impulses": "it may hold impulses that are smeared, or not black and white; try --noise random",
-    "hot pixels": "it has hot or dead pixels; try --noise outliers",
-    "dust": "it has dust or other spots; try --noise outliers --size 9",
-    "tracks": "it has tracks like those of cosmic rays; try --noise cosmic",
-    "lines": "it has dead or offset rows or columns; try --noise lines",
+    **{
+        seen: f"{words}; try --noise {detector.name} {flags}".rstrip()
+        for detector in DETECTORS.values()
+        for seen, words, flags in detector.advice
+    },
     "holes": "it has patches of zeros; if zero means no reading, try --missing 0",
     "much signal": (
         "the flagged samples hold a large share of its signal, and some may be real; "

@@ -1,4 +1,4 @@
-"""The samples that are bad in most frames. A sensor's defect stays put while the scene moves.
+"""The samples that are bad in most frames. A sensor's fixed pattern stays in place while the scene moves.
 
 Each frame is folded into a steady one, in which the scene and the noise average out. Faint defects that no
 single frame shows then stand out there.
@@ -21,6 +21,7 @@ CLIPPED_AT = 4
 """Standard deviations. More lets one frame's cosmic ray into the mean; less hides defects among few
 frames."""
 TRAIL_SIGMA = 1.2
+"""The blur of the mean background. Less leaves the trails of the scene's moving edges."""
 AGREEING = 0.65
 """The share of the frames that must lean the same way. Half do by chance."""
 
@@ -54,7 +55,7 @@ class Accumulator:
 
     def steady(self) -> tuple[Array, Detection]:
         """The steady frame, and the settings to examine it with."""
-        noises = tuple(name for name in self._settings.noises if DETECTORS[name].stays_put)
+        noises = tuple(name for name in self._settings.noises if DETECTORS[name].finds_fixed_pattern)
         frame, background = self._deviation / self._weight, self._background / self.frames
         # Blurring takes out the trails of the scene's edges, and leaves whatever stood still as a hill.
         for window in sensor_planes(frame, self._settings.bayer):

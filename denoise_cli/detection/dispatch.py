@@ -9,7 +9,7 @@ from denoise_cli.detection.scene import Scene, merged
 from denoise_cli.detection.settings import Detection
 from denoise_cli.detection.signal_share import MUCH_SIGNAL, signal_share
 from denoise_cli.detection.stand_ins import with_stand_ins
-from denoise_cli.detection.table import DETECTORS
+from denoise_cli.detection.table import DETECTORS, SIZE
 from denoise_cli.image.findings import Findings
 from denoise_cli.image.levels import cast_values
 from denoise_cli.image.planes import is_grey, sensor_planes
@@ -17,7 +17,8 @@ from denoise_cli.runtime.arrays import Array
 from denoise_cli.runtime.lazy import load
 from denoise_cli.runtime.memory import reusing_freed_blocks
 
-HANDFUL = 64
+TINY_PICTURE = 64
+"""In fewer samples than this, each can look wrong beside the others."""
 MISSING = "missing", "missing values"
 
 
@@ -36,8 +37,7 @@ def _run(function: str, whole: Scene, settings: Detection) -> Findings:
     find, parts = load(__package__, function), []
     for plane, scene in _scenes(whole, settings.bayer):
         found: Findings = find(scene, settings)
-        # In a handful of samples, each can look wrong beside the others.
-        if found.mask.all() and (found.anchor is None or found.mask.size < HANDFUL):
+        if found.mask.all() and (found.anchor is None or found.mask.size < TINY_PICTURE):
             found.mask[:] = False
         if scene.ignored is not None:
             found.mask[scene.ignored] = False
@@ -61,8 +61,8 @@ def _without(scene: Scene, found: Findings) -> Scene:
     return scene._replace(image=image, ignored=hidden if scene.ignored is None else hidden | scene.ignored)
 
 
-def _mindful_of_signal(scene: Scene, found: Findings, settings: Detection) -> Findings:
-    if settings.bayer and not settings.size:
+def _checked_for_signal(scene: Scene, found: Findings, settings: Detection) -> Findings:
+    if settings.bayer and not SIZE.of(settings):
         release_stars(with_stand_ins(scene.image, scene.ignored)[..., 0], found.mask[..., 0])
     if not found.mask.any():
         return Findings(found.mask)
@@ -81,9 +81,9 @@ def find_noise(whole: Scene, settings: Detection, missing: Array | None) -> Find
     scene = _without(whole, parts[0]) if parts else whole
     for detector in (row for row in reversed(DETECTORS.values()) if row.name in settings.noises):
         found = _run(detector.function, scene, settings)
-        if detector.takes_stars and found.mask.any():
-            found = _mindful_of_signal(scene, found, settings)
-        if detector.goes_first and len(settings.noises) > 1 and found.mask.any():
+        if detector.may_flag_stars and found.mask.any():
+            found = _checked_for_signal(scene, found, settings)
+        if detector.runs_first and len(settings.noises) > 1 and found.mask.any():
             scene = _without(scene, found)
         parts.append(found)
     return merged(image, [((), found) for found in parts])

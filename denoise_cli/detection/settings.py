@@ -1,13 +1,16 @@
 """The settings of detection. `options.choose_detection` checks them."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 POLARITIES = ("salt", "pepper")
 SIGNS = {None: (1, -1), "salt": (1,), "pepper": (-1,)}
 """The ways in which a defect may differ from the picture, for each value of `only`."""
-DEFAULT_WINDOW, LARGEST_WINDOW = 39, 255
-DEFAULT_THRESHOLD = 5.0
-LARGEST_SIZE = 99
+DEFAULT_WINDOW = 39
+"""The side of the adaptive median's largest window. It is enough for 90% noise."""
+LARGEST_WINDOW = 255
+"""No density needs more, and the time grows with the window's area."""
 NODATA = "nodata"
 
 
@@ -18,13 +21,12 @@ class Detection:
     only: str | None = None
     max_window: int = DEFAULT_WINDOW
     range: tuple[float, float] | None = None
-    threshold: float | None = None
-    plain_amf: bool = False
     bayer: bool = False
-    size: int | None = None
     missing: float | str | None = None
     """A value, or NODATA for the one that a file declares."""
     keep: float | str | None = None
+    own: Mapping[str, Any] = field(default_factory=dict)
+    """Those of the detectors' own options that were given. `Option.of` reads them."""
     implied_by: str = ""
     """The option that chose the detector, if none was named."""
 

@@ -1,6 +1,37 @@
-"""The detector table. Help, validation, completion and the parametrised tests read it."""
+"""The detector table. Flags, help, checks, advice, completion and the parametrised tests follow from it."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from denoise_cli.detection.settings import Detection
+from denoise_cli.errors import require_count, require_positive
+
+Value = TypeVar("Value")
+
+
+@dataclass(frozen=True)
+class Option(Generic[Value]):
+    """One that only some detectors take. Its flag has the type of its default."""
+
+    name: str
+    default: Value
+    help: str
+    metavar: str = ""
+    check: Callable[[str, Value], None] = lambda name, value: None
+
+    def of(self, settings: Detection) -> Value:
+        value: Value = settings.own.get(self.name, self.default)
+        return value
+
+
+class Advice(NamedTuple):
+    seen: str
+    """What `auto` calls the damage."""
+    words: str
+    flags: str = ""
+    """Those that it needs beside --noise."""
 
 
 class Detector(NamedTuple):
@@ -8,21 +39,40 @@ class Detector(NamedTuple):
     summary: str
     function: str
     """In this package. It takes a `Scene` and a `Detection`, and returns `Findings`."""
-    takes: tuple[str, ...] = ()
-    """Its own options. Those that no row lists apply to all."""
+    options: tuple[Option[Any], ...] = ()
+    advice: tuple[Advice, ...] = ()
+    """When to suggest it."""
     reads: tuple[str, ...] = ()
     """Options that any detector accepts, but that have an effect on this one."""
     implied_by: tuple[str, ...] = ()
     """Options that choose this detector when none is named."""
     second_look: str = ""
     """In this package, if finding little calls for a look at what else is there."""
-    takes_stars: bool = False
+    may_flag_stars: bool = False
     """Whether it looks for sharp peaks, and so may take real signal for defects."""
-    goes_first: bool = False
+    runs_first: bool = False
     """Whether its defects would hide others. Any other detector then sees the image without them."""
-    stays_put: bool = False
+    finds_fixed_pattern: bool = False
     """Whether it finds a sensor's own defects, and so serves `detect --common`."""
 
+    @property
+    def takes(self) -> tuple[str, ...]:
+        return tuple(option.name for option in self.options)
+
+
+THRESHOLD = Option("threshold", 5.0, "in local standard deviations. [default: 5]", "K", require_positive)
+SIZE = Option(
+    "size",
+    0,
+    "the widest defect, soft or sharp. [default: 3, sharp only]",
+    "N",
+    partial(require_count, least=1, most=99),
+)
+PLAIN_AMF = Option(
+    "plain_amf",
+    False,
+    "use the papers' adaptive median filter as it is, which also flags true black and white.",
+)
 
 DEFAULT_DETECTOR = "auto"
 DETECTORS = {
@@ -38,28 +88,49 @@ DETECTORS = {
             "salt-pepper",
             "exact black and white",
             "salt_pepper.detector:find",
-            takes=("plain_amf",),
+            (PLAIN_AMF,),
+            (Advice("exact impulses", "some black or white samples may be noise, but may be picture"),),
             reads=("max_window",),
             implied_by=("plain_amf", "range", "max_window", "paper"),
             second_look="auto.detector:look",
         ),
-        Detector("random", "impulses of any value, and smeared ones", "learned.detector:find"),
+        Detector(
+            "random",
+            "impulses of any value, and smeared ones",
+            "learned.detector:find",
+            advice=(
+                Advice("inexact impulses", "it may hold impulses that are smeared, or not black and white"),
+            ),
+        ),
         Detector(
             "outliers",
             "hot and dead pixels, gamma spots and dust",
             "outliers.detector:find",
-            ("threshold", "size"),
-            takes_stars=True,
-            stays_put=True,
+            (THRESHOLD, SIZE),
+            (
+                Advice("hot pixels", "it has hot or dead pixels"),
+                Advice("dust", "it has dust or other spots", "--size 9"),
+            ),
+            may_flag_stars=True,
+            finds_fixed_pattern=True,
         ),
-        Detector("cosmic", "cosmic rays", "cosmic:find", ("threshold",), takes_stars=True),
+        Detector(
+            "cosmic",
+            "cosmic rays",
+            "cosmic:find",
+            (THRESHOLD,),
+            (Advice("tracks", "it has tracks like those of cosmic rays"),),
+            may_flag_stars=True,
+        ),
         Detector(
             "lines",
             "dead, stuck or offset rows and columns",
             "lines.detector:find",
-            ("threshold",),
-            goes_first=True,
-            stays_put=True,
+            (THRESHOLD,),
+            (Advice("lines", "it has dead or offset rows or columns"),),
+            runs_first=True,
+            finds_fixed_pattern=True,
         ),
     )
 }
+OPTIONS = {option.name: option for detector in DETECTORS.values() for option in detector.options}

@@ -7,11 +7,11 @@ from numpy.random import Generator
 from scipy import fft, ndimage
 
 from denoise_cli.detection.scene import Scene
-from denoise_cli.detection.settings import DEFAULT_THRESHOLD
 from denoise_cli.detection.sharp.candidates import Candidates
 from denoise_cli.detection.sharp.classifier import COSMIC_RAYS, HOT_PIXELS
 from denoise_cli.detection.sharp.features import Frame
 from denoise_cli.detection.sharp.search import search
+from denoise_cli.detection.table import THRESHOLD
 from denoise_cli.image.levels import cast_values
 from denoise_cli.runtime.arrays import Array
 from training.damage import compressed
@@ -99,7 +99,7 @@ def _examples(clean: Array, kind: int, random: Generator) -> list[Examples]:
         most = (MOST_NEIGHBOURS // growth if growth else MOST_CANDIDATES) // truth.shape[2]
         # A mistake costs more on a high sample, and most on the peak of a star, from which it would grow.
         is_peak = peaks.take(found.places * truth.shape[2] + channel)
-        costs = np.log2(2 + abs(frame.deviations(found)) / DEFAULT_THRESHOLD).clip(max=MOST_COST)
+        costs = np.log2(2 + abs(frame.deviations(found)) / THRESHOLD.default).clip(max=MOST_COST)
         costs *= np.where(is_peak & ~is_defect, PEAK_COST, 1)
         chosen = np.argsort(random.exponential(size=costs.size) / costs)[:most]
         features = frame.features(found.subset(chosen)).astype(np.float16)
@@ -118,7 +118,7 @@ def _examples(clean: Array, kind: int, random: Generator) -> list[Examples]:
 
     search(
         Scene(damaged, jobs=1),
-        DEFAULT_THRESHOLD if random.random() < 0.85 else random.uniform(3, 5),
+        THRESHOLD.default if random.random() < 0.85 else random.uniform(3, 5),
         signs,
         decide,
     )

@@ -10,7 +10,8 @@ from denoise_cli.detection.lines.profiles import Band, beside, thinned
 from denoise_cli.detection.lines.stuck import black_bands, stuck_bands
 from denoise_cli.detection.residuals import Calibration, calibrate
 from denoise_cli.detection.scene import Scene
-from denoise_cli.detection.settings import DEFAULT_THRESHOLD, SIGNS, Detection
+from denoise_cli.detection.settings import SIGNS, Detection
+from denoise_cli.detection.table import THRESHOLD
 from denoise_cli.image.findings import Anchor, Findings
 from denoise_cli.runtime.arrays import Array
 
@@ -79,7 +80,7 @@ def _black_places(image: Array) -> Iterator[Place]:
 
 
 def find(scene: Scene, settings: Detection) -> Findings:
-    image, threshold = scene.image, settings.threshold or DEFAULT_THRESHOLD
+    image, threshold = scene.image, THRESHOLD.of(settings)
     mask, offsets, lost = np.zeros(image.shape, bool), [], list[Place]()
     place: Place
     for channel in range(image.shape[2]):

@@ -7,9 +7,10 @@ from denoise_cli.detection.outliers.lettering import lettering
 from denoise_cli.detection.outliers.spots import isolated_spots, with_skirts
 from denoise_cli.detection.residuals import HALO, NARROW, calibrate, residuals
 from denoise_cli.detection.scene import Scene
-from denoise_cli.detection.settings import DEFAULT_THRESHOLD, SIGNS, Detection
+from denoise_cli.detection.settings import SIGNS, Detection
 from denoise_cli.detection.sharp.classifier import HOT_PIXELS
 from denoise_cli.detection.sharp.search import sharp_defects
+from denoise_cli.detection.table import SIZE, THRESHOLD
 from denoise_cli.image.components import label
 from denoise_cli.image.findings import Findings
 from denoise_cli.image.windows import Part
@@ -50,9 +51,9 @@ def _release_type(mask: Array, is_type: Array) -> None:
 
 
 def find(scene: Scene, settings: Detection) -> Findings:
-    if not settings.size:
+    if not (size := SIZE.of(settings)):
         return Findings(sharp_defects(scene, settings, HOT_PIXELS), "outliers", "hot or dead pixels")
-    threshold = settings.threshold or DEFAULT_THRESHOLD
-    if (mask := _spots(scene, settings, settings.size, threshold)).any():
+    threshold = THRESHOLD.of(settings)
+    if (mask := _spots(scene, settings, size, threshold)).any():
         _release_type(mask, lettering(scene.image, threshold))
     return Findings(mask, "outliers", "spots")

@@ -6,6 +6,7 @@ from denoise_cli.detection.bands import flag_in_bands
 from denoise_cli.detection.salt_pepper.criteria import flag_salt_pepper
 from denoise_cli.detection.scene import Scene, ends_and_scale
 from denoise_cli.detection.settings import Detection
+from denoise_cli.detection.table import PLAIN_AMF
 from denoise_cli.image.filters import adaptive_median
 from denoise_cli.image.findings import Findings
 from denoise_cli.image.levels import Range
@@ -29,7 +30,7 @@ def find_between(
 ) -> Findings:
     """The density is taken from the `measured` samples, if the others may hold less."""
     image = scene.image
-    if settings.plain_amf:
+    if PLAIN_AMF.of(settings):
         mask = _changed_by_amf(scene, ends, settings.max_window)
     else:
         mask = flag_salt_pepper(image, ends, scale, settings.max_window, scene.jobs, scene.ignored, measured)

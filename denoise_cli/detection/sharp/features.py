@@ -3,10 +3,10 @@
 import numpy as np
 
 from denoise_cli.detection.residuals import Calibration
-from denoise_cli.detection.settings import DEFAULT_THRESHOLD
 from denoise_cli.detection.sharp import patches
 from denoise_cli.detection.sharp.candidates import Candidates
 from denoise_cli.detection.sharp.patches import FIVE_BY_FIVE, PATCH, REACH, THREE_BY_THREE
+from denoise_cli.detection.table import THRESHOLD
 from denoise_cli.image.components import AROUND, SIDES, moved
 from denoise_cli.runtime.arrays import Array
 
@@ -33,7 +33,7 @@ class Frame:
         self._padded = np.pad(image[..., channel], REACH, "reflect")
         self._flagged = np.zeros(self._padded.shape, bool)
         self._offsets = patches.ORIENTATIONS @ (self._padded.shape[1], 1)
-        plain = found.subset(sign * found.residual > DEFAULT_THRESHOLD * found.sigma)
+        plain = found.subset(sign * found.residual > THRESHOLD.default * found.sigma)
         self._heights = np.sort(sign * plain.residual)
         peaks = plain.subset(sign * plain.residual > PEAK_SIGMAS * plain.sigma)
         self._peaks = self._count_peaks(peaks)

@@ -7,10 +7,11 @@ import numpy as np
 
 from denoise_cli.detection.residuals import calibrate
 from denoise_cli.detection.scene import Scene
-from denoise_cli.detection.settings import DEFAULT_THRESHOLD, SIGNS, Detection
+from denoise_cli.detection.settings import SIGNS, Detection
 from denoise_cli.detection.sharp.candidates import Candidates, find_candidates
 from denoise_cli.detection.sharp.classifier import HOT_PIXELS, SCREEN, log_odds, perceptron
 from denoise_cli.detection.sharp.features import Frame
+from denoise_cli.detection.table import THRESHOLD
 from denoise_cli.image.components import fringe
 from denoise_cli.runtime.arrays import Array
 from denoise_cli.runtime.threads import ordered_map
@@ -62,8 +63,8 @@ def search(
 def sharp_defects(
     scene: Scene, settings: Detection, kind: int, signs: tuple[int, ...] | None = None
 ) -> Array:
-    threshold = settings.threshold or DEFAULT_THRESHOLD
-    least_odds = math.log(FALSE_POSITIVE_COST) - LENIENCY * max(DEFAULT_THRESHOLD - threshold, 0)
+    threshold = THRESHOLD.of(settings)
+    least_odds = math.log(FALSE_POSITIVE_COST) - LENIENCY * max(THRESHOLD.default - threshold, 0)
 
     def decide(frame: Frame, channel: int, found: Candidates, growth: int) -> Array:
         def in_chunk(start: int) -> Array:
