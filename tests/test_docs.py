@@ -59,7 +59,7 @@ def test_the_example_rule_works_in_python():
 def test_every_solver_and_option_is_documented():
     manual = "".join(path.read_text("utf-8") for path in PAGES.values())
     options = [max(p.opts, key=len) for command in denoise.commands.values() for p in command.params]
-    assert [name for name in options if name.startswith("--") and name not in manual] == []
+    assert not {name for name in options if name.startswith("--")} - {*re.findall(r"--[a-z][a-z-]*", manual)}
     assert [name for name in SOLVERS if f"`{name}`" not in PAGES["solvers.md"].read_text("utf-8")] == []
 
 
