@@ -3,13 +3,13 @@
 import instruments
 import numpy as np
 from common import ROOT, SAMPLES, sample
-from histories import compressed
 from PIL import Image
 from scipy import ndimage
 
 from denoise_cli import add_noise, psnr, restore
 from denoise_cli.image.levels import Range
 from denoise_cli.jobs.preview import shown, side_by_side
+from training.simulate.histories import compressed
 
 DOCS = ROOT / "docs"
 SIDE, ZOOM = 80, 2

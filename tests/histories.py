@@ -1,19 +1,12 @@
 """Impulse noise in the forms in which it arrives. Each takes a clean picture, and returns it and the damaged
 one."""
 
-import io
-
 import numpy as np
 from PIL import Image, ImageFilter
 from scipy import ndimage
 
 from denoise_cli import add_noise
-
-
-def compressed(pixels, name="JPEG", quality=80):
-    image = Image.fromarray(pixels)
-    image.save(file := io.BytesIO(), name, quality=quality)
-    return np.asarray(Image.open(file).convert(image.mode))
+from training.simulate.histories import compressed
 
 
 def _resized(clean, factor, kernel=Image.Resampling.BICUBIC):

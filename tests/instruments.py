@@ -1,5 +1,6 @@
 """Simulated frames from instruments. Each function takes a seed, and returns the damaged frame and the clean
-one."""
+one. They are kept apart from the simulators in training/, so that the networks meet damage that they were
+not fitted on."""
 
 import numpy as np
 from pictures import cat, face
