@@ -2,15 +2,14 @@ PYTHON ?= python3
 VENV ?= .venv
 DEMO ?= demo
 IMAGES ?= sample_images
-# A trial run has a folder of its own, so that a full run never resumes from it.
-CHECKPOINTS ?= checkpoints$(if $(STEPS),/trial-$(STEPS))
+CHECKPOINTS ?= checkpoints
 # The benchmarks and the figures simulate damage as the tests do.
-bench figures: export PYTHONPATH := tests
-score fit fit-sharp tune: export OPENBLAS_NUM_THREADS := 1
+bench figures: export PYTHONPATH := tests:.
+score fit tune record: export OPENBLAS_NUM_THREADS := 1
 BIN := $(VENV)/bin
 BUILT_FROM := pyproject.toml setup.py wheels/compilers.py $(wildcard denoise_cli/kernels/csrc/*)
 
-.PHONY: demo test lint wheels bench figures score fit fit-sharp tune train train-grey train-colour clean
+.PHONY: demo test lint wheels bench figures score fit tune record clean
 
 demo: $(VENV)/.has-core
 	$(BIN)/denoise --version
@@ -49,37 +48,19 @@ figures: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/figures.py
 
 score: $(VENV)/.has-dev
-	$(BIN)/python -m training.deciding.score "$(PICTURES)"
-	$(BIN)/python -m training.named.score "$(PICTURES)"
+	$(BIN)/python -m training.score "$(PICTURES)" $(ARGS)
 
 fit: $(VENV)/.has-train
-	$(BIN)/python -m training.deciding.fit "$(PICTURES)" --checkpoints "$(CHECKPOINTS)" $(if $(BATCHES),--batches $(BATCHES))
-
-fit-sharp: $(VENV)/.has-train
-	$(BIN)/python -m training.sharp.fit "$(PICTURES)" --checkpoints "$(CHECKPOINTS)" $(if $(BATCHES),--batches $(BATCHES))
+	$(BIN)/python -m training.fit $(MODEL) "$(PICTURES)" --checkpoints "$(CHECKPOINTS)" $(if $(STEPS),--steps $(STEPS)) $(ARGS)
 
 tune: $(VENV)/.has-dev
-	$(BIN)/python -m training.named.tune "$(PICTURES)"
+	$(BIN)/python -m training.tune $(MODEL) "$(PICTURES)"
 
-ifneq ($(filter score fit fit-sharp tune,$(MAKECMDGOALS)),)
-ifndef PICTURES
-$(error name a folder of clean pictures: make $(MAKECMDGOALS) PICTURES=folder)
-endif
-endif
+record: $(VENV)/.has-dev
+	$(BIN)/python -m training.ship $(if $(PICTURES),"$(PICTURES)") $(if $(MODEL),--model $(MODEL))
 
-# One core for each network. After an interruption, the same command carries on.
-train: $(VENV)/.has-train
-	@$(MAKE) --no-print-directory --jobs 2 train-grey train-colour
-	$(BIN)/python -m training.export "$(PHOTOS)" "$(CHECKPOINTS)"
-
-train-grey train-colour:
-	$(BIN)/python -m training.train "$(PHOTOS)" $(@:train-%=%) --checkpoints "$(CHECKPOINTS)" $(if $(STEPS),--steps $(STEPS))
-
-ifneq ($(filter train,$(MAKECMDGOALS)),)
-ifndef PHOTOS
-$(error name a folder of clean photographs: make train PHOTOS=folder)
-endif
-endif
+$(foreach goal,$(filter score fit tune,$(MAKECMDGOALS)),$(if $(PICTURES),,$(error name a folder of clean pictures: make $(goal) PICTURES=folder)))
+$(foreach goal,$(filter fit tune,$(MAKECMDGOALS)),$(if $(MODEL),,$(error name a model, as docs/training.md lists them: make $(goal) MODEL=name)))
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

@@ -1,1 +1,1 @@
-"""What makes the weights that the package ships. See docs/detector.md."""
+"""From clean pictures to shipped weights. docs/training.md explains it. None of it is installed."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 POLARITIES = ("salt", "pepper")
@@ -12,6 +13,7 @@ DEFAULT_WINDOW = 39
 LARGEST_WINDOW = 255
 """No density needs more, and the time grows with the window's area."""
 NODATA = "nodata"
+WEIGHTS = Path(__file__).with_name("weights")
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,13 @@ class Detection:
     """Those of the detectors' own options that were given. `Option.of` reads them."""
     implied_by: str = ""
     """The option that chose the detector, if none was named."""
+    candidates: Mapping[str, Path] = field(default_factory=dict)
+    """Weights that training tries in place of the shipped ones, by the network's name."""
+    tunings: tuple[object, ...] = ()
+    """Records of constants that it tries in place of the shipped ones."""
+
+    def weights_of(self, network: str) -> Path:
+        return self.candidates.get(network, WEIGHTS / f"{network}.npz")
 
     @property
     def reserved(self) -> list[float]:

@@ -21,3 +21,5 @@ class Restoration:
     max_iter: int | None = None
     weight: float = 1.0
     """The factor c in front of the papers' functional."""
+    tunings: tuple[object, ...] = ()
+    """Records of constants that training tries in place of the shipped ones."""

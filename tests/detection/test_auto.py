@@ -2,13 +2,15 @@
 
 import numpy as np
 import pytest
-from histories import HISTORIES, best_median, compressed
+from histories import HISTORIES, best_median
 from pictures import cat, face, load, page, sample, save
 from PIL import Image
 
 from denoise_cli import add_noise, detect, psnr, restore
-from denoise_cli.detection.learned import detector, network
+from denoise_cli.detection.learned import detector
+from denoise_cli.detection.settings import WEIGHTS
 from denoise_cli.restoration.models.table import MODELS
+from training.simulate.histories import compressed
 
 SMEARED = compressed(add_noise(face(), 0.1, seed=0))
 
@@ -149,8 +151,8 @@ def test_a_grey_jpeg_stored_as_colour_stays_grey():
 
 
 def test_the_weights_are_small_and_hold_only_numbers():
-    files = list(network.WEIGHTS.glob("*.npz"))
-    assert sum(file.stat().st_size for file in network.WEIGHTS.iterdir()) < 2_000_000
+    files = list(WEIGHTS.glob("*.npz"))
+    assert sum(file.stat().st_size for file in files) < 2_000_000
     assert {array.dtype.name for file in files for array in np.load(file, allow_pickle=False).values()} == {
         "float16"
     }

@@ -11,9 +11,11 @@ from scipy import ndimage
 from denoise_cli import detect, restore
 from denoise_cli.detection import bands
 from denoise_cli.detection.scene import Scene
-from denoise_cli.detection.sharp.classifier import log_odds
-from denoise_cli.detection.sharp.features import CONTEXT, GLANCE
-from denoise_cli.detection.sharp.search import FALSE_POSITIVE_COST, search
+from denoise_cli.detection.settings import WEIGHTS
+from denoise_cli.detection.sharp.classifier import log_odds, padded_weights
+from denoise_cli.detection.sharp.features import CONTEXT, SCREENING
+from denoise_cli.detection.sharp.search import search
+from denoise_cli.detection.sharp.tuning import Tuning
 
 BOTH = pytest.mark.parametrize("noise", ["outliers", "cosmic"])
 
@@ -144,10 +146,13 @@ def test_nothing_in_the_rest_of_a_frame_makes_a_star_a_defect():
         peaks.append(frame.features(found))
         return np.zeros(found.places.size, bool)
 
-    search(Scene(instruments.night_sky(np.random.default_rng(0), 200, 0.9)[..., None]), 5, (1,), record)
+    search(
+        Scene(instruments.night_sky(np.random.default_rng(0), 200, 0.9)[..., None]), 5, (1,), record, Tuning()
+    )
     features = np.repeat(peaks[0], 20, axis=0)
     features[:, CONTEXT] = grain(features[:, CONTEXT].shape, 0, 10)
-    assert (log_odds(features) > np.log(FALSE_POSITIVE_COST)).mean() < 0.002
+    odds = log_odds(padded_weights(WEIGHTS / "sharp.npz"), features, Tuning())
+    assert (odds > np.log(Tuning().false_positive_cost)).mean() < 0.002
 
 
 def test_a_track_is_followed_across_a_star():
@@ -181,9 +186,9 @@ def test_a_lower_threshold_takes_doubtful_spikes_too():
     assert lower.sum() < 40
 
 
-def test_a_glance_is_the_same_part_of_the_features_that_the_screen_was_fitted_on():
+def test_the_screen_is_given_the_features_that_it_was_fitted_on():
     def decide(frame, channel, found, growth):
-        np.testing.assert_array_equal(frame.glance(found), frame.features(found)[:, GLANCE])
+        np.testing.assert_array_equal(frame.screening_features(found), frame.features(found)[:, SCREENING])
         return np.ones(found.places.size, bool)
 
-    assert search(Scene(instruments.with_hot_photosites(0)[0]), 5, (1, -1), decide).any()
+    assert search(Scene(instruments.with_hot_photosites(0)[0]), 5, (1, -1), decide, Tuning()).any()

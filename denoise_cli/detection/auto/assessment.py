@@ -12,12 +12,12 @@ from denoise_cli.detection.auto.classifier import (
     DEFECTS,
     EXACT,
     INEXACT,
-    Band,
+    Embedding,
     Logits,
     classify,
     embed,
 )
-from denoise_cli.detection.learned.network import sigmoid
+from denoise_cli.detection.networks import Weights, sigmoid
 from denoise_cli.detection.scene import Scene
 from denoise_cli.image.components import greatest, label
 from denoise_cli.image.levels import Range
@@ -27,9 +27,11 @@ from denoise_cli.runtime.threads import ordered_map
 
 FALSE_ALARM_COST = 30
 """Changing a clean picture is this many times as bad as leaving a noisy one. Lower odds earn advice."""
-PARTIAL_RARITY, MOST_BLOCKS = 3, 0.9
-"""Noise in under this share of the blocks needs odds this many times higher. The fit sees it more often than
-users do, while a dithered or stippled panel is common."""
+MOST_BLOCKS = 0.9
+"""Noise in a smaller share of the blocks than this is partial."""
+PARTIAL_RARITY = 3
+"""Partial noise needs odds this many times higher. The fit sees it more often than users do, while a dithered
+or stippled panel is common."""
 ICON_BLOCKS = 9
 """In so small a picture every pixel may be meant, and a few specks of any value prove nothing."""
 FALSE_ADVICE_COST = 4
@@ -91,22 +93,22 @@ def _judged(logits: Logits) -> Assessment:
     return Assessment(kinds, sigmoid(logits.cover), tuple(seen))
 
 
-def assess(scene: Scene, ends: Range, scale: Range) -> Assessment:
+def assess(scene: Scene, ends: Range, scale: Range, weights: Weights) -> Assessment:
     """A large frame is judged from a sample if that shows noise throughout, or a plainly clean photograph."""
     image = scene.image
 
-    def embedded(bands: list[slice]) -> list[Band]:
-        return list(ordered_map(partial(embed, image, ends, scale), bands, scene.jobs))
+    def embedded(bands: list[slice]) -> list[Embedding]:
+        return list(ordered_map(partial(embed, weights, image, ends, scale), bands, scene.jobs))
 
-    def is_plainly_clean(sample: list[Band]) -> bool:
-        suspects = embedded(sampling.suspect(image, ends, spread))
-        return bool(_log_odds(classify(image, scale, sample + suspects).frame) < 0)
+    def is_plainly_clean(sample: list[Embedding]) -> bool:
+        suspects = embedded(sampling.speckled_rows(image, ends, spaced))
+        return bool(_log_odds(classify(weights, image, scale, sample + suspects).frame) < 0)
 
-    if spread := sampling.spread(image):
-        first = _judged(classify(image, scale, sample := embedded(spread)))
+    if spaced := sampling.spaced_rows(image):
+        first = _judged(classify(weights, image, scale, sample := embedded(spaced)))
         # The faint defects of an instrument's frame can lie anywhere, so that is seen whole.
         may_be_clean = image.dtype == np.uint8 and not first.kinds.any()
         if first.is_throughout or (may_be_clean and is_plainly_clean(sample)):
             grid = -(-len(image) // HISTOGRAM_BLOCK), first.kinds.shape[1]
             return Assessment(np.full(grid, first.kinds.max()), np.ones(grid), first.seen)
-    return _judged(classify(image, scale, embedded(sampling.every(image))))
+    return _judged(classify(weights, image, scale, embedded(sampling.all_rows(image))))

@@ -1,35 +1,33 @@
-"""A small classifier on the grid of blocks. training/deciding/fit.py makes it.
+"""A small classifier on the grid of blocks.
 
-Each block's histograms become a short vector. In each of two rounds a block then hears from the blocks near
-it and from the whole frame, and the frame from all its blocks.
+Each block's histograms become a short vector. In each of two rounds of message passing, a block is then
+updated from the blocks near it and from the whole frame, and the frame from all its blocks.
 """
 
-from functools import cache
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from denoise_cli.detection.auto.features import BINS, block_histograms, frame_features
-from denoise_cli.detection.learned.network import Weights, load_weights
+from denoise_cli.detection.networks import Weights
 from denoise_cli.image.filters import blur
 from denoise_cli.image.levels import Range
 from denoise_cli.kernels.layout import HISTOGRAM_BLOCK
 from denoise_cli.runtime.arrays import Array
 
-WEIGHTS = Path(__file__).with_name("weights") / "classifier.npz"
+NETWORK = "auto"
 CLEAN, EXACT, INEXACT = range(3)
 DEFECTS = ("hot pixels", "dust", "tracks", "lines", "holes", "no picture")
 """What it recognises beside impulses. These are only advised on."""
 ROUNDS = 2
 SIGMAS = (0.8, 3.0)
-"""In blocks: how far a block hears its neighbours."""
+"""In blocks: how far messages between blocks reach."""
 ONE_THREAD_PRODUCTS = 1 << 18
 """OpenBLAS uses its threads for a matrix product with more multiplications than this."""
 
 
-class Band(NamedTuple):
-    """Some whole rows of blocks."""
+class Embedding(NamedTuple):
+    """Of some whole rows of blocks."""
 
     vectors: Array
     """(length, blocks)."""
@@ -48,19 +46,13 @@ class Logits(NamedTuple):
     """(blocks down, blocks across): for the share of each block that lies within the noise."""
 
 
-@cache
-def shipped_weights() -> Weights:
-    return load_weights(WEIGHTS)
-
-
-def _layer(name: str, x: Array) -> Array:
-    weights = shipped_weights()
+def _layer(weights: Weights, name: str, x: Array) -> Array:
     return np.asarray(x @ weights[name] + weights[f"{name}.bias"])
 
 
-def _mapped(name: str, blocks: Array) -> Array:
+def _mapped(weights: Weights, name: str, blocks: Array) -> Array:
     """weights.T @ blocks, in pieces. BLAS threads fight with ours, and on Windows can be slow to wake."""
-    matrix = shipped_weights()[name].T
+    matrix = weights[name].T
     out = np.empty((len(matrix), blocks.shape[1]), np.float32)
     width = ONE_THREAD_PRODUCTS // matrix.size // 8 * 8 or 1
     count, end = blocks.shape[1] // width, blocks.shape[1] // width * width
@@ -72,27 +64,29 @@ def _mapped(name: str, blocks: Array) -> Array:
     return out
 
 
-def embed(image: Array, ends: Range, scale: Range, rows: slice) -> Band:
+def embed(weights: Weights, image: Array, ends: Range, scale: Range, rows: slice) -> Embedding:
     counts = block_histograms(image, ends, scale, rows).reshape(-1, BINS)
     totals = counts.sum(axis=0)
     # Without AVX-512, NumPy's log1p takes three times as long as this.
     logarithms = np.log(np.add(counts, 1, out=counts), out=counts)
-    return Band(np.maximum(_layer("block", logarithms), 0).T, totals, image[rows, :, 0].size)
+    return Embedding(np.maximum(_layer(weights, "block", logarithms), 0).T, totals, image[rows, :, 0].size)
 
 
-def classify(image: Array, scale: Range, bands: list[Band]) -> Logits:
-    """The bands need not be all of the image's. They are taken for a frame of their own."""
-    vectors, totals, pixels = zip(*bands, strict=True)
+def classify(weights: Weights, image: Array, scale: Range, parts: list[Embedding]) -> Logits:
+    """The parts need not be all of the image's. They are taken for a frame of their own."""
+    vectors, totals, pixels = zip(*parts, strict=True)
     blocks, across = np.concatenate(vectors, axis=1), -(-image.shape[1] // HISTOGRAM_BLOCK)
     grid = blocks.shape[1] // across, across
-    frame = np.maximum(_layer("frame", frame_features(image, scale, np.sum(totals, axis=0), sum(pixels))), 0)
+    frame = np.maximum(
+        _layer(weights, "frame", frame_features(image, scale, np.sum(totals, axis=0), sum(pixels))), 0
+    )
     for number in range(ROUNDS):
-        mixed = _mapped(f"own{number}", blocks) + _layer(f"down{number}", frame)[:, None]
+        mixed = _mapped(weights, f"own{number}", blocks) + _layer(weights, f"down{number}", frame)[:, None]
         for place, sigma in enumerate(SIGMAS):
-            heard = _mapped(f"near{number}{place}", blocks).reshape(-1, *grid)
-            mixed += (blur(heard, sigma) / blur(np.ones((1, *grid), np.float32), sigma)).reshape(mixed.shape)
+            nearby = _mapped(weights, f"near{number}{place}", blocks).reshape(-1, *grid)
+            mixed += (blur(nearby, sigma) / blur(np.ones((1, *grid), np.float32), sigma)).reshape(mixed.shape)
         blocks = np.maximum(mixed, 0, out=mixed)
         pooled = np.concatenate([frame, blocks.mean(axis=1), blocks.max(axis=1)])
-        frame = np.maximum(_layer(f"up{number}", pooled), 0)
-    whole, parts = _layer("whether", frame), _layer("where", blocks.T).T.reshape(-1, *grid)
-    return Logits(whole[:3], whole[3:], parts[:3], parts[3])
+        frame = np.maximum(_layer(weights, f"up{number}", pooled), 0)
+    whole, local = _layer(weights, "whether", frame), _layer(weights, "where", blocks.T).T.reshape(-1, *grid)
+    return Logits(whole[:3], whole[3:], local[:3], local[3])

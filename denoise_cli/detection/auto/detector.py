@@ -3,9 +3,10 @@
 import numpy as np
 
 from denoise_cli.detection.auto.assessment import SUSPECTED, Assessment, assess
-from denoise_cli.detection.auto.classifier import EXACT, INEXACT
+from denoise_cli.detection.auto.classifier import EXACT, INEXACT, NETWORK
 from denoise_cli.detection.auto.region import Region
 from denoise_cli.detection.auto.shifted import impulse_levels, moved_to_the_ends
+from denoise_cli.detection.networks import load_weights
 from denoise_cli.detection.salt_pepper import detector as salt_pepper
 from denoise_cli.detection.scene import Scene, ends_and_scale, merged
 from denoise_cli.detection.settings import Detection
@@ -27,11 +28,12 @@ def _exact(scene: Scene, settings: Detection, ends: Range, scale: Range, found: 
 
 def find(scene: Scene, settings: Detection) -> Findings:
     ends, scale = ends_and_scale(scene.image, settings)
-    assessment, parts = assess(scene, ends, scale), []
+    weights = load_weights(settings.weights_of(NETWORK))
+    assessment, parts = assess(scene, ends, scale, weights), []
     kinds, cover, seen = assessment
     if (kinds == INEXACT).any() and not settings.range and (levels := impulse_levels(scene.image)):
         moved = scene._replace(image=moved_to_the_ends(scene.image, levels))
-        if (again := assess(moved, ends, scale)).kinds.max() == EXACT:
+        if (again := assess(moved, ends, scale, weights)).kinds.max() == EXACT:
             found = _exact(moved, settings, ends, scale, again)
             description = f"{found.description} at {levels[0]} and {levels[1]}"
             return found._replace(description=description, seen=seen)
@@ -49,7 +51,9 @@ def find(scene: Scene, settings: Detection) -> Findings:
 
 def look(scene: Scene, settings: Detection) -> Findings:
     """Flags nothing. It names what a search for exact impulses alone would leave."""
-    kinds, _, seen = assess(scene, *ends_and_scale(scene.image, settings))
+    kinds, _, seen = assess(
+        scene, *ends_and_scale(scene.image, settings), load_weights(settings.weights_of(NETWORK))
+    )
     seen += (SUSPECTED[INEXACT],) * bool((kinds == INEXACT).any())
     return Findings(
         np.zeros(scene.image.shape, bool), seen=tuple(name for name in seen if name != SUSPECTED[EXACT])

@@ -8,28 +8,30 @@ from denoise_cli.runtime.arrays import Array
 
 BAND_PIXELS = 1 << 18
 """Looked at together. More take memory, and fewer take time."""
-SAMPLED, WIDEST_PITCH = 1 << 20, 8
-"""A spread holds at least this many samples, and one row of blocks in this many. Sparser misses more."""
+FEWEST_SAMPLES = 1 << 20
+"""The spaced rows hold at least this many. With fewer, sparse noise is missed."""
+WIDEST_PITCH = 8
+"""They are at least one row of blocks in this many, so that no tall noisy area falls between them."""
 SPECK_CONTRAST = 60
-"""In grey levels: how far a suspect sample is from both its neighbours in the row."""
+"""In grey levels: how far a speck is from both its neighbours in the row."""
 
 
-def every(image: Array) -> list[slice]:
+def all_rows(image: Array) -> list[slice]:
     height, width, _ = image.shape
     step = HISTOGRAM_BLOCK * max(BAND_PIXELS // (width * HISTOGRAM_BLOCK), 1)
     return [slice(top, top + step) for top in range(0, height, step)]
 
 
-def spread(image: Array) -> list[slice]:
+def spaced_rows(image: Array) -> list[slice]:
     """From the first row of blocks to the last, where borders and title bars are. None in a small image."""
-    count, pitch = -(-len(image) // HISTOGRAM_BLOCK), min(image.size // SAMPLED, WIDEST_PITCH)
+    count, pitch = -(-len(image) // HISTOGRAM_BLOCK), min(image.size // FEWEST_SAMPLES, WIDEST_PITCH)
     if pitch < 2 or count < 2 * pitch:
         return []
     tops = HISTOGRAM_BLOCK * np.linspace(0, count - 1, count // pitch + 1).round().astype(int)
     return [slice(top, top + HISTOGRAM_BLOCK) for top in tops.tolist()]
 
 
-def suspect(image: Array, ends: Range, taken: list[slice]) -> list[slice]:
+def speckled_rows(image: Array, ends: Range, taken: list[slice]) -> list[slice]:
     """Of the other rows of blocks in an 8-bit image, a few with the most lone black or white samples."""
 
     def specks(top: int) -> int:

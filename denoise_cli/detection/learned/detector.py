@@ -1,10 +1,11 @@
-"""From the network's reading to findings: which samples to restore, and what each of them still says."""
+"""From the network's prediction to findings: which samples to restore, and what each of them still says."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from denoise_cli.detection.learned.network import Reading, read, sigmoid
+from denoise_cli.detection.learned.network import NAMES, Prediction, predict
+from denoise_cli.detection.networks import load_weights, sigmoid
 from denoise_cli.detection.scene import Scene, of_polarity, working_planes
 from denoise_cli.detection.settings import Detection
 from denoise_cli.image.findings import Anchor, Findings
@@ -12,14 +13,18 @@ from denoise_cli.image.levels import Range, infer_range
 from denoise_cli.image.windows import Part, cores
 from denoise_cli.runtime.arrays import Array
 from denoise_cli.runtime.threads import ordered_map
+from denoise_cli.runtime.tuning import tried_or
 
-TILE, HALO, ALIGNMENT = 384, 24, 8
-"""Past the halo, a sample moves an estimate by less than a tenth of a grey level. Tiles keep to JPEG's
-grid."""
+TILE = 384
+"""A larger tile takes more memory, and a smaller one spends more of its time on the halo."""
+HALO = 24
+"""From further away, a sample moves an estimate by less than a tenth of a grey level."""
+ALIGNMENT = 8
+"""Tiles keep to JPEG's grid."""
 
 
 class Tuning(NamedTuple):
-    """The fitted constants."""
+    """The constants that turn the prediction into findings. `make tune` refits them."""
 
     least_chance: float = 0.15
     """Of being damaged, for a sample to be flagged. Lower repairs fainter hits, and touches more sound
@@ -49,8 +54,11 @@ class Tuning(NamedTuple):
 TUNINGS = {1: Tuning(), 3: Tuning(least_chance=0.08, sample_trust=0.008, doubt_power=1.6)}
 """By channels. In colour the model knows better, since the other channels vouch for a sample."""
 MOST_TRUST = 100
-PLAIN_LOGIT, PLAIN_MOVE = 2.2, 40
-"""A sample is plainly an impulse from this logit, which is 90%, and this many grey levels."""
+"""It keeps the trust in a surely sound sample finite."""
+PLAIN_LOGIT = 2.2
+"""A plain impulse is at least 90% likely to be damaged."""
+PLAIN_MOVE = 40
+"""It also lies this many grey levels from its estimate."""
 FEWEST_PLAIN = 100
 """Fewer plain impulses in a tile say too little about which grey levels they take."""
 STRAY_SHARE = 0.02
@@ -76,14 +84,13 @@ def _spared_tones(planes: Array, damage: Array, estimate: Array) -> Array | floa
     return np.asarray(((reach - from_middle) / TONE_RAMP).clip(0, 1), np.float32)
 
 
-def soft_findings(planes: Array, reading: Reading) -> tuple[Array, Array, Array]:
+def soft_findings(planes: Array, prediction: Prediction, tuning: Tuning) -> tuple[Array, Array, Array]:
     """The mask, the targets and the trust in them.
 
     A sharp impulse says nothing, and a sound sample is exact, so the sample itself is held to by the odds
     that it is sound. The estimate is held to where impulses are smeared. The target is the mean of the two.
     """
-    tuning = TUNINGS[len(planes)]
-    [damage], [estimate], [smear] = reading.damage, reading.estimate, sigmoid(reading.smear)
+    damage, estimate, smear = prediction.damage, prediction.estimate, sigmoid(prediction.smear)
     damage = damage - tuning.mid_tone_discount * (1 - smear) * _spared_tones(planes, damage, estimate)
     move = np.abs(estimate - planes)
     mask = (damage > 0) | (
@@ -105,9 +112,11 @@ def find(scene: Scene, settings: Detection, where: Array | None = None) -> Findi
     def examine(job: tuple[Part, slice]) -> None:
         part, channels = job
         planes = working_planes(image[*part.seen, channels], scale).clip(0, 255)
-        reading = read(planes[None])
-        flagged, target, trust = soft_findings(planes, reading)
-        flagged = of_polarity(flagged, planes - reading.estimate[0], settings.only)
+        prediction = predict(planes, load_weights(settings.weights_of(NAMES[len(planes)])))
+        flagged, target, trust = soft_findings(
+            planes, prediction, tried_or(TUNINGS[len(planes)], settings.tunings)
+        )
+        flagged = of_polarity(flagged, planes - prediction.estimate, settings.only)
         if where is not None:
             flagged &= where[*part.seen, channels].transpose(2, 0, 1)
         target = scale.to_units(np.where(flagged, target, planes))

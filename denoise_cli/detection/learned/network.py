@@ -1,46 +1,32 @@
-"""Running the network: a three-level U-Net, one for grey and one for colour. training/model.py makes it."""
+"""Running the network: a three-level U-Net, one for grey and one for colour."""
 
-from functools import cache
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from denoise_cli.detection.learned.features import network_inputs
+from denoise_cli.detection.networks import Weights, sigmoid
 from denoise_cli.kernels.active import kernels
 from denoise_cli.runtime.arrays import Array
 
-WEIGHTS = Path(__file__).with_name("weights")
 NAMES = {1: "grey", 3: "colour"}
+"""Of the networks, by the number of channels."""
 STRIDE = 4
-GUESS_SCALE, NUDGE_SCALE = 16, 8
+"""The coarsest level has one cell for this many pixels each way."""
+GUESS_SCALE = 16
+"""Grey levels for each unit of the output that corrects the guess at a damaged sample."""
+NUDGE_SCALE = 8
+"""Grey levels for each unit of the output that corrects any sample."""
 
 
-class Reading(NamedTuple):
-    """Arrays are (images, channels, height, width) unless said otherwise."""
+class Prediction(NamedTuple):
+    """Arrays are (channels, height, width) unless said otherwise."""
 
     damage: Array
     """The logit that a sample is damaged."""
     estimate: Array
     smear: Array
     """One channel: the logit that impulses hereabouts have run into their neighbours."""
-
-
-Weights = dict[str, Array]
-
-
-def load_weights(path: Path) -> Weights:
-    with np.load(path, allow_pickle=False) as stored:
-        return {name: stored[name].astype(np.float32) for name in stored}
-
-
-@cache
-def shipped_weights(channels: int) -> Weights:
-    return load_weights(WEIGHTS / f"{NAMES[channels]}.npz")
-
-
-def sigmoid(logit: Array) -> Array:
-    return np.asarray(0.5 + 0.5 * np.tanh(0.5 * logit))
 
 
 def _layers(x: Array, weights: Weights) -> Array:
@@ -71,19 +57,18 @@ def _layers(x: Array, weights: Weights) -> Array:
     return projected("head", full)
 
 
-def read(images: Array, weights: Weights | None = None) -> Reading:
-    """`images` is float32 (images, 1 or 3, height, width), from 0 to 255."""
-    _, channels, height, width = images.shape
+def predict(planes: Array, weights: Weights) -> Prediction:
+    """`planes` is float32 (1 or 3, height, width), from 0 to 255."""
+    channels, height, width = planes.shape
     if height % STRIDE or width % STRIDE:
-        images = np.pad(images, ((0, 0), (0, 0), (0, -height % STRIDE), (0, -width % STRIDE)), "reflect")
-    inputs = [network_inputs(planes) for planes in images]
-    sample, median, mid_tones = np.stack([given.guesses for given in inputs], axis=1)[..., :height, :width]
-    features = np.array([given.features for given in inputs], order="C")
-    del inputs
-    head = _layers(features, weights or shipped_weights(channels))
+        planes = np.pad(planes, ((0, 0), (0, -height % STRIDE), (0, -width % STRIDE)), "reflect")
+    features, guesses = network_inputs(planes)
+    sample, median, mid_tones = guesses[..., :height, :width]
+    features = np.ascontiguousarray(features)
+    [head] = _layers(features[None], weights)
 
-    planes = np.ascontiguousarray(head[:, :height, :width, : 5 * channels + 1].transpose(0, 3, 1, 2))
-    damage, replace, blend, shift, nudge, smear = np.split(planes, channels * np.arange(1, 6), axis=1)
+    outputs = np.ascontiguousarray(head[:height, :width, : 5 * channels + 1].transpose(2, 0, 1))
+    damage, replace, blend, shift, nudge, smear = np.split(outputs, channels * np.arange(1, 6))
     guess = median + sigmoid(blend) * (mid_tones - median) + GUESS_SCALE * shift
     estimate = sample + sigmoid(replace + damage) * (guess - sample) + NUDGE_SCALE * nudge
-    return Reading(damage, estimate.clip(0, 255), smear)
+    return Prediction(damage, estimate.clip(0, 255), smear)

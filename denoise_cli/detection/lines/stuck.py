@@ -6,18 +6,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from denoise_cli.detection.lines.profiles import SEGMENT, Band, beside, midmean, ridge_of, segments
+from denoise_cli.detection.lines.tuning import Tuning
 from denoise_cli.runtime.arrays import Array
 
 WIDEST_STUCK = 16
 """Adjacent rows. A wider band is taken for picture."""
 LONGEST_GAP = 4
 """A stuck row runs on past this many other values, as where a bad column crosses it."""
-MOST_ALIKE = 0.25
-"""The share of the bordering samples that may have the same value. With more, it is the picture's own."""
-STUCK_ABRUPTNESS = 3.0
-"""A band's height, in its shoulders. The clipped top of a bright line has less."""
-BLACK_SHARE = 0.2
-"""Rows with less than this share of their neighbours' level hold no signal."""
 
 
 def _seeds(plane: Array, least_height: float) -> set[tuple[int, int, float]]:
@@ -45,27 +40,27 @@ def _stretches(is_equal: Array) -> Iterator[slice]:
             yield slice(int(places[0]), int(places[-1]) + 1)
 
 
-def stuck_bands(plane: Array, least_height: float) -> Iterator[Band]:
+def stuck_bands(plane: Array, least_height: float, tuning: Tuning) -> Iterator[Band]:
     for top, stop, value in sorted(_seeds(plane, least_height)):
         rows = slice(top, stop)
         for columns in _stretches((plane[rows] == value).all(axis=0)):
-            if (beside(plane, rows)[:, columns] == value).mean(axis=1).max() > MOST_ALIKE:
+            if (beside(plane, rows)[:, columns] == value).mean(axis=1).max() > tuning.most_alike:
                 continue
             height, shoulders = ridge_of(plane, Band(rows, columns))
             # Only a bright band, or a part of a row, could be the clipped top of something real.
             is_whole = columns.stop - columns.start >= plane.shape[1] - LONGEST_GAP
             is_beyond_doubt = is_whole and (stop - top == 1 or height < 0)
-            if is_beyond_doubt or abs(height) > max(STUCK_ABRUPTNESS * shoulders, least_height):
+            if is_beyond_doubt or abs(height) > max(tuning.stuck_abruptness * shoulders, least_height):
                 yield Band(rows, columns)
 
 
-def black_bands(plane: Array) -> Iterator[Band]:
+def black_bands(plane: Array, tuning: Tuning) -> Iterator[Band]:
     """Of 8-bit grey levels. One is added to black, or any dark row among dim ones would pass."""
     levels = np.pad(midmean(plane)[0], 2)
     for width in range(1, min(WIDEST_STUCK + 1, len(plane) - 1)):
         profiles = sliding_window_view(levels, width + 4)
         near, far = profiles[:, [1, -2]], profiles[:, [0, -1]]
-        is_black = profiles[:, 2:-2].max(axis=1) + 1 < BLACK_SHARE * near.min(axis=1)
-        is_abrupt = (STUCK_ABRUPTNESS * abs(far - near) < near).all(axis=1)
+        is_black = profiles[:, 2:-2].max(axis=1) + 1 < tuning.black_share * near.min(axis=1)
+        is_abrupt = (tuning.stuck_abruptness * abs(far - near) < near).all(axis=1)
         for top in np.flatnonzero(is_black & is_abrupt).tolist():
             yield Band(slice(top, top + width), slice(0, plane.shape[1]))

@@ -5,6 +5,7 @@ import numpy as np
 from denoise_cli.detection.bands import bands
 from denoise_cli.detection.outliers.lettering import lettering
 from denoise_cli.detection.outliers.spots import isolated_spots, with_skirts
+from denoise_cli.detection.outliers.tuning import Tuning
 from denoise_cli.detection.residuals import HALO, NARROW, calibrate, residuals
 from denoise_cli.detection.scene import Scene
 from denoise_cli.detection.settings import SIGNS, Detection
@@ -16,12 +17,10 @@ from denoise_cli.image.findings import Findings
 from denoise_cli.image.windows import Part
 from denoise_cli.runtime.arrays import Array
 from denoise_cli.runtime.threads import ordered_map
-
-ON_TYPE = 0.3
-"""A spot with this share of its pixels on type is a part of it."""
+from denoise_cli.runtime.tuning import tried_or
 
 
-def _spots(scene: Scene, settings: Detection, size: int, threshold: float) -> Array:
+def _spots(scene: Scene, settings: Detection, size: int, threshold: float, tuning: Tuning) -> Array:
     image = scene.image
     sharp = sharp_defects(scene, settings, HOT_PIXELS) if size >= NARROW else np.zeros(image.shape, bool)
     calibrations, mask = [calibrate(plane) for plane in image.transpose(2, 0, 1)], np.empty(image.shape, bool)
@@ -36,24 +35,24 @@ def _spots(scene: Scene, settings: Detection, size: int, threshold: float) -> Ar
         cores = sharp[band.seen].transpose(2, 0, 1).copy()
         for found, core in zip(channels, cores, strict=True):
             for sign in SIGNS[settings.only]:
-                core.ravel()[isolated_spots(found, threshold, size, sign)] = True
-        mask[band.core] = with_skirts(cores, channels).transpose(1, 2, 0)[band.inner]
+                core.ravel()[isolated_spots(found, threshold, size, sign, tuning)] = True
+        mask[band.core] = with_skirts(cores, channels, tuning).transpose(1, 2, 0)[band.inner]
 
     list(ordered_map(in_band, bands(image.shape[0], image.shape[1], HALO + 4 * size), scene.jobs))
     return mask
 
 
-def _release_type(mask: Array, is_type: Array) -> None:
+def _release_type(mask: Array, is_type: Array, tuning: Tuning) -> None:
     places = np.flatnonzero(mask.any(axis=2))
     labels, on_type = label(places, is_type.shape), is_type.take(places)
-    is_part = np.bincount(labels, on_type) > ON_TYPE * np.bincount(labels)
+    is_part = np.bincount(labels, on_type) > tuning.on_type_share * np.bincount(labels)
     mask.reshape(-1, mask.shape[2])[places[on_type | is_part[labels]]] = False
 
 
 def find(scene: Scene, settings: Detection) -> Findings:
     if not (size := SIZE.of(settings)):
         return Findings(sharp_defects(scene, settings, HOT_PIXELS), "outliers", "hot or dead pixels")
-    threshold = THRESHOLD.of(settings)
-    if (mask := _spots(scene, settings, size, threshold)).any():
-        _release_type(mask, lettering(scene.image, threshold))
+    threshold, tuning = THRESHOLD.of(settings), tried_or(Tuning(), settings.tunings)
+    if (mask := _spots(scene, settings, size, threshold, tuning)).any():
+        _release_type(mask, lettering(scene.image, threshold, tuning), tuning)
     return Findings(mask, "outliers", "spots")

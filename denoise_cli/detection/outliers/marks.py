@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from denoise_cli.detection.outliers.tuning import Tuning
 from denoise_cli.detection.residuals import calibrate, residuals
 from denoise_cli.image.components import boxes, label, thicknesses, transposed
 from denoise_cli.runtime.arrays import Array, enlarge, middle
@@ -13,8 +14,6 @@ PAPER_CELL = 48
 """The paper's level is the median over a square of this side."""
 GRAIN_WIDTH = 5
 """The noise is measured at this scale, so that the clumps in film grain do not pass for ink."""
-INK_SHARE = 0.3
-"""A sample is ink if it is this far from the paper, as a share of the darker ink's distance."""
 
 
 class Pairs(NamedTuple):
@@ -79,14 +78,14 @@ def _marks(heights: Array, sign: int, least: float) -> Marks:
     )
 
 
-def marks_in(image: Array, threshold: float) -> Iterator[Marks]:
+def marks_in(image: Array, threshold: float, tuning: Tuning) -> Iterator[Marks]:
     """The light ones and the dark ones, if there are any."""
     heights, faintest = _heights(image, threshold)
     plain = {1: heights[heights > faintest], -1: -heights[heights < -faintest]}
     contrasts = {sign: np.quantile(values, 0.75) for sign, values in plain.items() if values.size}
     for sign, contrast in contrasts.items():
         # Between dense type, bare paper stands a little above its own median.
-        if contrast > INK_SHARE * max(contrasts.values()):
-            marks = _marks(heights, sign, max(INK_SHARE * contrast, faintest))
+        if contrast > tuning.ink_share * max(contrasts.values()):
+            marks = _marks(heights, sign, max(tuning.ink_share * contrast, faintest))
             if marks.places.size:
                 yield marks

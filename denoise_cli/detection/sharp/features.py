@@ -21,7 +21,7 @@ RAREST = 1e-4
 """As a share of the samples. So the size of a frame with few candidates makes no difference."""
 CONTEXT = np.s_[-(2 * len(HEIGHT_RATIOS) + 1 + len(WIDTH_BINS[0])) :]
 """The features that come from the rest of the frame."""
-GLANCE = np.r_[: len(PATCH), 2 * len(patches.OFFSETS) + np.arange(3), CONTEXT.start - 3 : CONTEXT.start]
+SCREENING = np.r_[: len(PATCH), 2 * len(patches.OFFSETS) + np.arange(3), CONTEXT.start - 3 : CONTEXT.start]
 """Those that are quick to compute: the patch's shape, its heights, and the kind of frame."""
 
 
@@ -100,8 +100,8 @@ class Frame:
             np.broadcast_to(kind, (len(sigma), 3)),
         )
 
-    def glance(self, found: Candidates) -> Array:
-        """The GLANCE of the features."""
+    def screening_features(self, found: Candidates) -> Array:
+        """Only the SCREENING columns of the features."""
         _, values, _, heights = self._oriented(found, len(PATCH))
         return np.hstack(self._quick(found, values, heights), dtype=np.float32)
 

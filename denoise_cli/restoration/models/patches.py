@@ -14,6 +14,7 @@ from denoise_cli.restoration.models.patch_tuning import SHAPES, WITH_TARGETS, Tu
 from denoise_cli.restoration.models.problem import Problem, Round
 from denoise_cli.restoration.models.quadratic import Canvas
 from denoise_cli.runtime.arrays import Array
+from denoise_cli.runtime.tuning import tried_or
 
 PATCH_STAGE = texture.TEXTURE_STAGE + 1
 TEXTURE_FROM = 0.03
@@ -150,11 +151,12 @@ class PatchEnergy:
         return np.asarray(self.edge.stiffness(canvas) + self.diagonal.take(canvas.index))
 
 
-def rounds(problem: Problem, tuning: Tuning | None = None) -> Iterator[Round]:
+def rounds(problem: Problem) -> Iterator[Round]:
     if min(problem.mask.shape[1:]) < LEAST_SIDE:
         yield from texture.rounds(problem)
         return
-    model, tuning = EdgeModel(problem), tuning or tuning_for(problem.density, len(problem.planes))
+    model, tried = EdgeModel(problem), problem.settings.tunings
+    tuning = tried_or(tuning_for(problem.density, len(problem.planes)), tried)
     yield from model.rounds()
     if problem.density >= TEXTURE_FROM:
         yield from texture.later_rounds(model)
@@ -163,7 +165,7 @@ def rounds(problem: Problem, tuning: Tuning | None = None) -> Iterator[Round]:
     shape = abs(np.arange(len(lengths)) - (len(lengths) - 1) / 2) < lengths[:, None] / 2
     matcher, prior = Matcher(problem, shape, tuning), _prior(shape, problem.covariance, tuning)
     edge, (spacings, ridges) = model.steered_energy(), tuning.schedule()
-    with_targets = WITH_TARGETS[1 if len(problem.planes) == 1 else 3]
+    with_targets = tried_or(WITH_TARGETS[1 if len(problem.planes) == 1 else 3], tried)
     least_ridge = tuning.least_ridge + with_targets.ridge * problem.targeted_share()
     plan = [
         matcher.references(spacing, number, MOST_VALUES // prior.size)

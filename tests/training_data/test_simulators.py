@@ -1,0 +1,99 @@
+"""The corpus, the simulators, and what each network is shown. PyTorch is not needed."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+from instruments import night_sky
+from pictures import face, sample, save
+
+from denoise_cli.detection.auto.classifier import CLEAN, DEFECTS, EXACT, INEXACT
+from denoise_cli.detection.auto.features import BINS
+from denoise_cli.detection.networks import load_weights
+from denoise_cli.detection.settings import WEIGHTS
+from denoise_cli.detection.sharp.classifier import log_odds, padded_weights
+from denoise_cli.detection.sharp.tuning import Tuning
+from training.corpus import Picture, Pool, pictures_in
+from training.examples import auto, learned, sharp
+from training.simulate import defects
+from training.simulate.basics import Random
+from training.simulate.scenes import Mix, clean_picture
+from training.simulate.trials import defect_trial, frame_trial
+
+PICTURES = [
+    Picture("photos", name, np.atleast_3d(sample(name))[:160, :160]) for name in ("camera", "chelsea")
+]
+POOL = Pool([*PICTURES, Picture("stars", "sky", night_sky(Random(0), 120, 1.4)[..., None])])
+
+
+def test_pictures_of_one_source_are_held_out_together(tmp_path):
+    names = {f"{source}-{number}": source for source in range(20) for number in range(2)}
+    for name in names:
+        save(tmp_path / "field" / f"{name}.png", face(8))
+    (tmp_path / "sources.csv").write_text("name,repo\n" + "".join(f"{n},{s}\n" for n, s in names.items()))
+    used, aside = ({names[p.name] for p in pictures_in(tmp_path, held_out=side)} for side in (False, True))
+    assert (len(used | aside), used & aside, len(aside) > 0) == (20, set(), True)
+
+
+@pytest.mark.parametrize("shape", [(1, 30), (7, 7), (64, 80)])
+def test_every_clean_picture_has_its_shape_and_finite_values(shape):
+    pictures = [clean_picture(POOL, Mix(0.5, 0.25, confusing=1), shape, Random(n)) for n in range(150)]
+    assert {picture.shape for picture in pictures} == {(*shape, 1), (*shape, 3)}
+    assert all(np.isfinite(picture).all() for picture in pictures)
+
+
+def test_trials_are_seeded_varied_and_true_to_their_labels():
+    draw = partial(clean_picture, POOL, auto.MIX)
+    first, again = ([frame_trial(n % 3, draw, (64, 80), Random(n)) for n in range(150)] for _ in range(2))
+    for made, same in zip(first, again, strict=True):
+        np.testing.assert_array_equal(made.damaged, same.damaged, strict=True)
+        changed = (made.damaged != made.clean).any(axis=2)
+        assert (changed.shape, changed.any()) == ((64, 80), made.kinds.any())
+        if made.kinds.max() == EXACT:
+            assert not changed[made.kinds == CLEAN].any()
+            assert np.unique(made.damaged[made.damaged != made.clean]).size <= 2
+    extents = {(made.kinds.min(), made.kinds.max()) for made in first}
+    assert extents >= {(CLEAN, CLEAN), (CLEAN, EXACT), (EXACT, EXACT), (CLEAN, INEXACT), (INEXACT, INEXACT)}
+    assert {made.damaged.dtype.name for made in first} >= {"uint8", "uint16", "float32"}
+
+
+@pytest.mark.parametrize("name", sorted({*defects.DEFECTS, *DEFECTS}))
+def test_every_defect_suits_some_picture_and_changes_it(name):
+    pictures = (clean_picture(POOL, Mix(0.3, 0.3), (128, 128), Random(n)) for n in range(200))
+    made = next(filter(None, (defect_trial(name, each, Random(n)) for n, each in enumerate(pictures))))
+    assert (made.damaged.shape, made.damaged.dtype) == (made.clean.shape, made.clean.dtype)
+    assert (made.damaged != made.clean).any()
+
+
+def test_the_advising_and_the_repairing_network_learn_from_the_same_hot_pixels(monkeypatch):
+    calls = []
+    monkeypatch.setitem(defects.DEFECTS, "hot pixels", lambda *_: calls.append(1))
+    sharp.batch(POOL, Random(0), frames=5)
+    for_sharp = len(calls)
+    for seed in range(40):
+        frame_trial(CLEAN, partial(clean_picture, POOL, auto.MIX), (64, 64), Random(seed))
+    assert 0 < for_sharp < len(calls)
+
+
+def test_a_batch_of_frames_has_what_the_classifier_takes():
+    made, weights = auto.batch(POOL, Random(3)), load_weights(WEIGHTS / "auto.npz")
+    assert (made.blocks.shape, made.frames.shape[1]) == ((*made.kinds.shape, BINS), len(weights["frame"]))
+    np.testing.assert_array_equal(made.cover > 0, made.kinds > 0)
+
+
+@pytest.mark.parametrize("channels", [1, 3])
+def test_patches_are_seeded_and_clean_ones_are_their_own_target(channels):
+    first, again = ([learned.batch(channels, POOL, Random(n)) for n in range(6)] for _ in range(2))
+    made = learned.Batch(*map(np.concatenate, zip(*first, strict=True)))
+    np.testing.assert_array_equal(made.guesses, np.concatenate([batch.guesses for batch in again]))
+    assert made.target.shape == (96, channels, 48, 48)
+    errors = abs(made.guesses[:, 0] - made.target).max(axis=(1, 2, 3))
+    assert set(errors[made.has_impulses + made.is_smeared == 0]) == {0}
+    assert np.median(errors[made.has_impulses > 0]) > 99
+
+
+def test_the_shipped_classifier_agrees_with_the_labels_of_new_candidates():
+    made = sharp.batch(POOL, Random(1), frames=40)
+    odds = log_odds(padded_weights(WEIGHTS / "sharp.npz"), made.features.astype(np.float32), Tuning())
+    assert 0.1 < made.is_defect.mean() < 0.6
+    assert ((odds[np.arange(len(odds)), made.kinds] > 0) == made.is_defect).mean() > 0.9

@@ -1,0 +1,121 @@
+"""Fits a network and hands it to the gate: python -m training.fit MODEL PICTURES. Run it again to resume."""
+
+import argparse
+import sys
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+from tqdm import tqdm
+
+from denoise_cli.runtime.lazy import load
+from training.corpus import Pool, pictures_in
+from training.models.table import MODELS
+from training.ship import ship
+from training.simulate.basics import Random
+
+NEWTON_SCHULZ = (3.4445, -4.7750, 2.0315)
+"""The coefficients of Jordan et al. (2024), as are the next two constants."""
+MOMENTUM = 0.95
+WEIGHT_DECAY = 0.02
+WARM_UP = 100
+"""Steps. A full rate at once would kill many units."""
+COOLING_SHARE = 0.8
+"""Over this last share of the steps, the rate falls in a straight line to zero."""
+SAVE_EVERY = 250
+"""Steps. A stopped run loses a few minutes at most."""
+
+
+@torch.no_grad()
+def _muon_step(weight: Tensor, velocity: Tensor, rate: float) -> None:
+    """Momentum, with the update made nearly orthogonal."""
+    update = weight.grad.lerp(velocity.lerp_(weight.grad, 1 - MOMENTUM), MOMENTUM).reshape(len(weight), -1)
+    is_tall, (a, b, c) = len(update) > update.shape[1], NEWTON_SCHULZ
+    x = (update.T if is_tall else update) / (update.norm() + 1e-7)
+    for _ in range(5):
+        gram = x @ x.T
+        x = torch.addmm(x, torch.addmm(gram, gram, gram, beta=b, alpha=c), x, beta=a)
+    weight.mul_(1 - rate * WEIGHT_DECAY).add_((x.T if is_tall else x).reshape(weight.shape), alpha=-rate)
+
+
+@cache
+def _pool(folder: Path) -> Pool:
+    return Pool(pictures_in(folder, held_out=False))
+
+
+def _batch(name: str, folder: Path, seed: int, number: int) -> Any:
+    return MODELS[name].batch(_pool(folder), Random(seed, number))
+
+
+def _batches(name: str, folder: Path, steps: int, seed: int) -> Callable[[int], list[Any]]:
+    """Gives those of each step. They depend only on the seed, so a resumed run sees the same ones."""
+    model, make = MODELS[name], partial(_batch, name, folder, seed)
+    if not model.batches:
+        return lambda step: [make(step)]
+    count = -(-model.batches * steps // model.steps)
+    _pool(folder)  # Forked workers then share the pictures.
+    with ProcessPoolExecutor() as workers:
+        made = list(tqdm(workers.map(make, range(count)), "simulating", count, mininterval=5))
+    epochs, random = -(-steps * model.batches_a_step // count), Random(seed)
+    order = np.concatenate([random.permutation(count) for _ in range(epochs)])
+    return lambda step: [made[n] for n in order[step * model.batches_a_step :][: model.batches_a_step]]
+
+
+def fitted(name: str, folder: Path, checkpoint: Path, steps: int, seed: int) -> Any:
+    model, batches_of = MODELS[name], _batches(name, folder, steps, seed)
+    torch.set_num_threads(1)
+    torch.manual_seed(seed)
+    first_batches = [batch for step in range(min(steps, 50)) for batch in batches_of(step)]
+    network = load(__package__, f"models.{model.network}")(first_batches)
+    named = dict(network.named_parameters())
+    hidden = {key: p for key, p in named.items() if p.ndim > 1 and key.split(".")[-2] not in network.OUTPUTS}
+    adam = torch.optim.Adam([p for key, p in named.items() if key not in hidden], betas=(0.9, 0.99))
+    velocities, done, losses = [torch.zeros_like(weight) for weight in hidden.values()], 0, []
+    if checkpoint.exists():
+        done, velocities, *states = torch.load(checkpoint, weights_only=True)
+        network.load_state_dict(states[0])
+        adam.load_state_dict(states[1])
+    for step in (bar := tqdm(range(done, steps), name, steps, initial=done, mininterval=5)):
+        torch.manual_seed(seed * steps + step)
+        network.train(steps - step > model.settled_share * steps).zero_grad()
+        (loss := network.loss(batches_of(step), Random(seed, step))).backward()
+        torch.nn.utils.clip_grad_norm_(named.values(), model.largest_gradient)
+        rate = model.rate * min((step + 1) / WARM_UP, 1, (steps - step) / (COOLING_SHARE * steps))
+        for weight, velocity in zip(hidden.values(), velocities, strict=True):
+            _muon_step(weight, velocity, rate)
+        adam.param_groups[0]["lr"] = rate / 3
+        adam.step()
+        losses.append(loss.item())
+        if (step + 1) % SAVE_EVERY == 0 or step + 1 == steps:
+            bar.set_postfix(loss=f"{np.mean(losses[-SAVE_EVERY:]):.3f}")
+            unfinished = checkpoint.with_suffix(".partial")
+            torch.save([step + 1, velocities, network.state_dict(), adam.state_dict()], unfinished)
+            unfinished.replace(checkpoint)
+    return network.eval()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("model", choices=MODELS)
+    parser.add_argument("pictures", type=Path)
+    parser.add_argument("--checkpoints", type=Path, default=Path("checkpoints"))
+    parser.add_argument("--steps", type=int, help="fewer than usual make a test run, which never ships")
+    parser.add_argument("--seed", type=int, default=0)
+    given = parser.parse_args()
+    name, steps = given.model, given.steps or MODELS[given.model].steps
+    held_out = pictures_in(given.pictures, held_out=True)
+    stem = given.checkpoints / f"{name}-{steps}-{given.seed}"
+    given.checkpoints.mkdir(parents=True, exist_ok=True)
+    network = fitted(name, given.pictures, stem.with_suffix(".pt"), steps, given.seed)
+    arrays: dict[str, Any] = {key: np.ascontiguousarray(a, np.float16) for key, a in network.arrays().items()}
+    np.savez(candidate := stem.with_suffix(".npz"), allow_pickle=False, **arrays)
+    sys.exit(ship(name, candidate, held_out, is_test_run=steps < MODELS[name].steps))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""The networks in PyTorch. The package runs the same layers without it."""

@@ -1,1 +1,0 @@
-"""Scores the named detectors, and refits the constants of those that work by rules."""

@@ -1,1 +1,0 @@
-"""Fits the classifier of hot pixels and cosmic rays."""
