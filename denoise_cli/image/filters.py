@@ -7,8 +7,6 @@ import numpy as np
 from denoise_cli.kernels.active import kernels
 from denoise_cli.runtime.arrays import Array
 
-NEIGHBOURS = np.arange(9).reshape(3, 3) != 4
-
 
 def _taps(sigma: float) -> Array:
     taps = [math.exp(-0.5 * (k / sigma) ** 2) for k in range(max(1, round(2.7 * sigma)) + 1)]

@@ -10,7 +10,6 @@ from denoise_cli.kernels.layout import HISTOGRAM_BLOCK, HISTOGRAM_MARGIN, HISTOG
 from denoise_cli.runtime.arrays import Array
 
 BINS = sum(map(math.prod, HISTOGRAMS.values()))
-FACTS = 5
 FLOAT_STEP = 1e-3
 """In grey levels: what stands for the quantisation step of floats."""
 USUAL_PIXELS = 256 * 256
@@ -43,7 +42,7 @@ def block_histograms(image: Array, ends: Range, scale: Range, rows: slice = slic
 
 
 def frame_features(image: Array, scale: Range, totals: Array, pixels: int) -> Array:
-    """BINS + FACTS numbers. `totals` are the histograms summed over this many of the image's pixels."""
+    """BINS numbers and five facts. `totals` are the histograms summed over this many pixels."""
     facts = (
         math.log(min(pixels, MOST_PIXELS) / USUAL_PIXELS) / 2,
         math.log(_step(image, scale)) / 4,

@@ -17,13 +17,9 @@ END_WIDTH = 12
 
 class Inputs(NamedTuple):
     features: Array
-    """(height, width, feature_count(channels)), each of about unit size."""
+    """(height, width, FEATURES for each plane), each of about unit size."""
     guesses: Array
     """(3, channels, height, width): the sample, its median, and the mean of the mid-tones around it."""
-
-
-def feature_count(channels: int) -> int:
-    return FEATURES * (channels + (channels > 1))
 
 
 def network_inputs(planes: Array) -> Inputs:
