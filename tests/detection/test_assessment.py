@@ -11,7 +11,7 @@ from denoise_cli import add_noise, detect, psnr, restore
 from denoise_cli.detection.advice import ADVICE
 from denoise_cli.detection.auto import assessment, classifier, sampling
 from denoise_cli.detection.auto.classifier import CLEAN, DEFECTS, EXACT, INEXACT, Logits
-from denoise_cli.detection.auto.features import block_histograms
+from denoise_cli.detection.auto.features import BINS, block_histograms, frame_features
 from denoise_cli.detection.auto.region import Region
 from denoise_cli.detection.networks import load_weights
 from denoise_cli.detection.settings import WEIGHTS
@@ -180,6 +180,22 @@ def test_a_small_patch_between_the_sampled_rows_is_found(top):
     where[top : top + 30, 500:560] = True
     noisy = struck(clean, where)
     np.testing.assert_array_equal(detect(noisy), noisy != clean)
+
+
+def test_a_large_frames_totals_are_those_of_a_usual_frame_of_the_same_picture():
+    image, scale = add_noise(face(256), 0.1, seed=0)[..., None], Range(0, 255)
+    totals = block_histograms(image, scale, scale).sum(axis=(0, 1))
+    usual, large = (frame_features(image, scale, n * totals, n * image.size)[:BINS] for n in (1, 64))
+    np.testing.assert_allclose(large, usual, rtol=1e-5)
+
+
+def test_a_deep_frame_is_read_whole_for_defects_between_the_sampled_rows():
+    frame = np.random.default_rng(0).poisson(2000, (2048, 2048)).astype(np.uint16)
+    is_sampled = np.zeros(len(frame), bool)
+    for rows in sampling.spaced_rows(frame[..., None]):
+        is_sampled[rows] = True
+    frame[np.flatnonzero(~ndimage.maximum_filter1d(is_sampled, 17))[::150]] += 600
+    assert "--noise lines" in restore(frame).advice
 
 
 @pytest.mark.parametrize("blocks", [1, 111, 112, 224, 1024])

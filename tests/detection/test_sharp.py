@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from instruments import grain
+from pictures import sample
 from scipy import ndimage
 
 from denoise_cli import detect, restore
@@ -192,3 +193,7 @@ def test_the_screen_is_given_the_features_that_it_was_fitted_on():
         return np.ones(found.places.size, bool)
 
     assert search(Scene(instruments.with_hot_photosites(0)[0]), 5, (1, -1), decide, Tuning()).any()
+
+
+def test_a_glint_in_every_colour_is_not_taken_for_a_hot_photosite():
+    assert detect(sample("coffee"), noise="outliers").sum() < 400
