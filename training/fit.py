@@ -20,9 +20,11 @@ from training.ship import ship
 from training.simulate.basics import Random
 
 NEWTON_SCHULZ = (3.4445, -4.7750, 2.0315)
-"""The coefficients of Jordan et al. (2024), as are the next two constants."""
+"""The coefficients of Muon (Jordan et al. 2024), which orthogonalise a matrix in five steps."""
 MOMENTUM = 0.95
+"""Muon's usual value."""
 WEIGHT_DECAY = 0.02
+"""Muon's steps do not shrink with the gradient, so without this the weights would keep growing."""
 WARM_UP = 100
 """Steps. A full rate at once would kill many units."""
 COOLING_SHARE = 0.8

@@ -27,7 +27,8 @@ FEWEST_STEPS = 0.04
 """If a smaller share of the neighbours differ, the differences may all be defects."""
 LARGEST_STEP = 0.4
 """As a share of the range. A larger step is the picture's own, as in a bilevel scan."""
-SAMPLED = 1 << 16
+CALIBRATION_PAIRS = 1 << 16
+"""About this many pairs of neighbours give the quantisation step. More take time, and say no more."""
 
 
 class Residuals(NamedTuple):
@@ -49,7 +50,7 @@ class Calibration(NamedTuple):
 
 def calibrate(channel: Array) -> Calibration:
     scale = Range(0, 255) if channel.dtype == np.uint8 else typical_range(channel)
-    pitch = max(round((channel.size / SAMPLED) ** 0.5), 1)
+    pitch = max(round((channel.size / CALIBRATION_PAIRS) ** 0.5), 1)
     pairs = [
         (scale.to_grey(rows[::pitch, :-1:pitch]), scale.to_grey(rows[::pitch, 1::pitch]))
         for rows in (channel, channel.T)

@@ -10,7 +10,8 @@ MUCH_SIGNAL = 0.15
 """A repair that takes more than this share earns a warning."""
 WILDEST = 10
 """A flagged sample counts for at most this many times the highest of the rest. More is plainly no signal."""
-SAMPLED = 1 << 18
+SIGNAL_SAMPLES = 1 << 18
+"""The signal is estimated from about this many. Fewer would miss the rare stars that hold most of it."""
 
 
 def signal_share(scene: Scene, mask: Array) -> float:
@@ -19,7 +20,7 @@ def signal_share(scene: Scene, mask: Array) -> float:
     for channel in range(mask.shape[2]):
         plane, flagged = scene.image[..., channel], mask[..., channel]
         usable = ~flagged if scene.ignored is None else ~flagged & ~scene.ignored[..., channel]
-        pitch = max(round((plane.size / SAMPLED) ** 0.5), 1)
+        pitch = max(round((plane.size / SIGNAL_SAMPLES) ** 0.5), 1)
         if not (sound := plane[::pitch, ::pitch][usable[::pitch, ::pitch]]).size:
             continue
         to_grey = typical_range(plane).to_grey

@@ -6,7 +6,8 @@ from denoise_cli.image.filters import local_mean
 from denoise_cli.image.levels import cast_values
 from denoise_cli.runtime.arrays import Array
 
-SAMPLED = 1 << 16
+MEDIAN_SAMPLES = 1 << 16
+"""The median is taken over about this many, to save time."""
 REACH_SIGMA = 2.0
 FAINT = 1e-3
 
@@ -21,7 +22,7 @@ def with_stand_ins(image: Array, ignored: Array | None) -> Array:
         usable = ~hidden & np.isfinite(plane)
         values = plane[usable] if usable.any() else image[~ignored & np.isfinite(image)]
         typical = (
-            float(np.median(values[:: max(1, values.size // SAMPLED)].astype(np.float64)))
+            float(np.median(values[:: max(1, values.size // MEDIAN_SAMPLES)].astype(np.float64)))
             if values.size
             else 0.0
         )

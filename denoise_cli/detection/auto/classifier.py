@@ -20,6 +20,7 @@ CLEAN, EXACT, INEXACT = range(3)
 DEFECTS = ("hot pixels", "dust", "tracks", "lines", "holes", "no picture")
 """What it recognises beside impulses. These are only advised on."""
 ROUNDS = 2
+"""In the second, a block learns what the first made of the whole frame."""
 SIGMAS = (0.8, 3.0)
 """In blocks: how far messages between blocks reach."""
 ONE_THREAD_PRODUCTS = 1 << 18

@@ -4,7 +4,8 @@ import numpy as np
 
 from denoise_cli.runtime.arrays import Array
 
-SAMPLED = 1 << 17
+HISTOGRAM_SAMPLES = 1 << 17
+"""The levels are counted in about this many, which is enough for sparse impulses."""
 CONTRAST = 30
 """In grey levels: how far a sample must lie beyond both its neighbours in the row."""
 PROMINENCE = 4
@@ -15,7 +16,7 @@ def impulse_levels(image: Array) -> tuple[int, int] | None:
     """For 8 bits: the dark and the bright level, if either is off the end. See also `impulse_values`."""
     if image.dtype != np.uint8:
         return None
-    rows = image[:: max(1, image.size // SAMPLED)].astype(np.int16)
+    rows = image[:: max(1, image.size // HISTOGRAM_SAMPLES)].astype(np.int16)
     middle, found = rows[:, 1:-1], []
     for sign, end in ((-1, 0), (1, 255)):
         is_peak = np.minimum(sign * (middle - rows[:, :-2]), sign * (middle - rows[:, 2:])) > CONTRAST

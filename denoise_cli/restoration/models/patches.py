@@ -39,8 +39,10 @@ STRENGTH = 6.0
 """The weight against the edge energy, which matters only where no patch reaches and in wide holes."""
 CAUTION = 0.7
 """The most trust in its start that a sample gets where nothing repeats, and groups would only fit grain."""
-LEVEL_SIGMA, POOLING_SIGMA = 2.5, 4.0
-"""In pixels. Contrast is taken against the mean over the first, and averaged over the second."""
+LEVEL_SIGMA = 2.5
+"""In pixels. Contrast is taken against the mean over this distance."""
+POOLING_SIGMA = 4.0
+"""It is then averaged over this distance, which is about a patch's."""
 SMOOTH_LENGTH = 3.0
 """In pixels: the correlation length of the prior's smooth part."""
 
