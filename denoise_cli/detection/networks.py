@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from denoise_cli.kernels.active import kernels
 from denoise_cli.runtime.arrays import Array
 
 Weights = dict[str, Array]
@@ -18,3 +19,40 @@ def load_weights(path: Path) -> Weights:
 
 def sigmoid(logit: Array) -> Array:
     return np.asarray(0.5 + 0.5 * np.tanh(0.5 * logit))
+
+
+def level_name(block: str, level: int) -> str:
+    """Of a U-Net's block. Level 1 is at half size."""
+    return f"{block}{level}" if level > 1 else block
+
+
+def u_net(features: Array, weights: Weights) -> Array:
+    """(height, width, channels) in and out. Each level halves the sides, so they must divide evenly."""
+
+    def convolved(name: str, x: Array, onto: Array | None = None) -> Array:
+        bias = weights[f"{name}.bias"]
+        out = np.empty((*x.shape[:3], bias.size), np.float32) if onto is None else onto
+        kernels.convolve(x, weights[name], bias, onto is not None, out)
+        return out
+
+    def projected(name: str, x: Array, onto: Array | None = None, shrink: int = 1) -> Array:
+        bias, (count, height, width, _) = weights[f"{name}.bias"], x.shape
+        shape = count, height // shrink, width // shrink, bias.size
+        out = np.zeros(shape, np.float32) if onto is None else onto
+        kernels.project(x, weights[name], bias, out)
+        return out
+
+    def block(name: str, x: Array) -> Array:
+        return convolved(f"{name}_b", convolved(f"{name}_a", x), onto=x)
+
+    def with_coarser(level: int, finer: Array) -> Array:
+        x = projected(f"down{level}", finer, shrink=2)
+        if f"down{level + 1}" in weights:
+            x = with_coarser(level + 1, block(level_name("encode", level), x))
+            x = block(level_name("decode", level), x)
+        else:
+            x = block("middle2", block("middle1", x))
+        return projected(f"up{level}", x, onto=finer)
+
+    full = convolved("enter", convolved("stem", np.ascontiguousarray(features)[None]))
+    return np.asarray(projected("head", convolved("leave", with_coarser(1, full)))[0])

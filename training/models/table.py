@@ -28,7 +28,9 @@ class Model(NamedTuple):
 
 def _u_net(channels: int, case: str, steps: int) -> Model:
     batch = partial(learned.batch, channels)
-    return Model("learned:UNet", batch, (case,), steps, rate=0.006, largest_gradient=2, settled_share=0.2)
+    return Model(
+        "learned:ImpulseNet", batch, (case,), steps, rate=0.006, largest_gradient=2, settled_share=0.2
+    )
 
 
 MODELS = {
