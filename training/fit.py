@@ -3,7 +3,7 @@
 import argparse
 import sys
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -31,6 +31,8 @@ COOLING_SHARE = 0.8
 """Over this last share of the steps, the rate falls in a straight line to zero."""
 SAVE_EVERY = 250
 """Steps. A stopped run loses a few minutes at most."""
+MADE_AHEAD = 8
+"""Batches, by a second process. They take uneven times, so with fewer the fit would often wait."""
 
 
 @torch.no_grad()
@@ -58,7 +60,14 @@ def _batches(name: str, folder: Path, steps: int, seed: int) -> Callable[[int], 
     """Gives those of each step. They depend only on the seed, so a resumed run sees the same ones."""
     model, make = MODELS[name], partial(_batch, name, folder, seed)
     if not model.batches:
-        return lambda step: [make(step)]
+        worker, ahead = ProcessPoolExecutor(1), dict[int, Future[Any]]()
+
+        def made_ahead(step: int) -> list[Any]:
+            for number in range(step, min(step + MADE_AHEAD, steps)):
+                ahead[number] = ahead.get(number) or worker.submit(make, number)
+            return [ahead.pop(step).result()]
+
+        return made_ahead
     count = -(-model.batches * steps // model.steps)
     _pool(folder)  # Forked workers then share the pictures.
     with ProcessPoolExecutor() as workers:
