@@ -8,6 +8,7 @@ import threading
 from contextlib import contextmanager
 from pathlib import Path
 
+import dask
 import distributed
 import pytest
 from pictures import COMMAND, face, save
@@ -37,7 +38,9 @@ def cluster_whose_workers(prepare):
         def setup(self, worker):
             prepare()
 
-    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **LOCAL) as cluster:
+    # Otherwise Dask closes a worker for good if it is not back 15 s after its death.
+    patient = dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"})
+    with patient, distributed.LocalCluster(n_workers=1, threads_per_worker=1, **LOCAL) as cluster:
         with distributed.Client(cluster, set_as_default=False) as client:
             client.register_plugin(Prepare())
         yield cluster
