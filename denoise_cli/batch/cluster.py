@@ -99,6 +99,8 @@ def _reports(
                 if not isinstance(error, KilledWorker):
                     cause = f"the cluster could not run it: {type(error).__name__}: {error}"
                     report = Report(error=f"{items[running[future]].source}: {cause}")
+            # Dask would run a task that is still held again, if its worker died later.
+            future.release()
             yield running.pop(future), report
 
 
