@@ -235,6 +235,7 @@ def restore(
     tol: float | None = None,
     max_iter: int | None = None,
     paper: str | None = None,
+    grain: bool | None = None,
     mask: ArrayLike | None = None,
     reference: ArrayLike | None = None,
     noise: str | None = None,
@@ -277,6 +278,8 @@ def restore(
     paper : {"kimiaei2016", "gao2023", "sun2022", "wu2019", "xue2018"}, optional
         Work as that paper does: with the plain adaptive median filter, and its functional, solver and
         stopping rule. Other options override it.
+    grain : bool, optional
+        Give the repairs the grain of their surroundings. By default only those of "dust" and "infrared" do.
     mask : array_like, optional
         Non-zero at the samples to restore. It replaces detection. One plane serves every channel.
     reference : array_like, optional
@@ -309,7 +312,7 @@ def restore(
     (True, True)
     """
     asked = dict(locals())
-    options = choose_restoration(solver, model, potential, alpha, tol, max_iter, paper=paper)
+    options = choose_restoration(solver, model, potential, alpha, tol, max_iter, paper=paper, grain=grain)
     detection = _detection(asked, options.model)
     require_count("jobs", jobs, 1)
     layers = _Layers(image, alpha_channel)

@@ -140,6 +140,7 @@ def choose_restoration(
     max_iter: int | None = None,
     weight: float | None = None,
     paper: str | None = None,
+    grain: bool | None = None,
 ) -> Restoration:
     """A `paper` supplies whatever is not given."""
     if paper is not None:
@@ -150,7 +151,9 @@ def choose_restoration(
         # Its alpha would mean something else for another potential.
         settings |= {"alpha": own.alpha} if potential in (None, own.potential) else {}
         chosen = settings | _given(solver=solver, potential=potential, alpha=alpha, tol=tol, weight=weight)
-        return replace(choose_restoration(model=PAPERS_MODEL, max_iter=max_iter, **chosen), stop=own.stop)
+        return replace(
+            choose_restoration(model=PAPERS_MODEL, max_iter=max_iter, grain=grain, **chosen), stop=own.stop
+        )
     given = _given(potential=potential, alpha=alpha, weight=weight)
     implied = (name for name, row in MODELS.items() if any(option in given for option in row.takes))
     model = model or next(implied, DEFAULT_MODEL)
@@ -166,5 +169,13 @@ def choose_restoration(
     require_count("max-iter", max_iter, 0)
     row = MODELS[model]
     return Restoration(
-        select_solver(solver or DEFAULT_SOLVER), row, row.stop, potential, alpha, tol, max_iter, weight or 1.0
+        select_solver(solver or DEFAULT_SOLVER),
+        row,
+        row.stop,
+        potential,
+        alpha,
+        tol,
+        max_iter,
+        weight or 1.0,
+        grain,
     )

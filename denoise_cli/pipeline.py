@@ -10,7 +10,7 @@ from denoise_cli.detection.advice import advice_on
 from denoise_cli.detection.dispatch import find_noise, second_look
 from denoise_cli.detection.scene import Scene
 from denoise_cli.detection.settings import Detection
-from denoise_cli.detection.table import PLAIN_AMF
+from denoise_cli.detection.table import DETECTORS, PLAIN_AMF
 from denoise_cli.errors import DenoiseError
 from denoise_cli.image.findings import Findings
 from denoise_cli.image.levels import Range
@@ -20,6 +20,7 @@ from denoise_cli.image.repairs import Repairs
 from denoise_cli.image.windows import Window, within
 from denoise_cli.optimize.loop import CONVERGED
 from denoise_cli.options import flag_name
+from denoise_cli.restoration.grain import grained
 from denoise_cli.restoration.history import Iteration, Trace, merge
 from denoise_cli.restoration.inpaint import Task, inpaint
 from denoise_cli.restoration.progress import Progress
@@ -122,6 +123,11 @@ def restoring_scale(image: Array, unknown: Array, detection: Detection) -> Worki
     return working_scale(image, unknown, Range(*detection.range) if detection.range else None)
 
 
+def _wants_grain(found: Findings, options: Restoration) -> bool:
+    on_film = (name in DETECTORS and DETECTORS[name].is_for_film for name in (found.noise or "").split(","))
+    return any(on_film) if options.grain is None else options.grain
+
+
 def restore(
     image: Array,
     found: Findings,
@@ -156,6 +162,11 @@ def restore(
         channels = slice(1 if copies > 1 else None)
         for plane in planes:
             traces += inpaint(task.cut((*plane, channels)), partial(deliver, plane), jobs, progress)
+            if _wants_grain(found, options):
+                for window, values in grained(
+                    repairs.so_far()[plane], mask[plane], unknown[plane], scale, jobs
+                ):
+                    repairs.write(values, within(plane, window, image.shape))
 
     trace = merge(traces)
     history = _history(trace, image, mask, reference, detection, copies)

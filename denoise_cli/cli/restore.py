@@ -10,12 +10,14 @@ from denoise_cli.cli import flags
 from denoise_cli.cli.iteration_log import print_log
 from denoise_cli.cli.printing import counted, found, percent
 from denoise_cli.cli.sections import Sectioned
+from denoise_cli.detection.table import DETECTORS
 from denoise_cli.jobs.job import Item, Report
 from denoise_cli.optimize.solvers import DEFAULT_SOLVER, SOLVERS
 from denoise_cli.options import choose_detection, choose_restoration, idle_options
 from denoise_cli.restoration.models.table import DEFAULT_MODEL
 
-CHOICES = ("solver", "model", "potential", "alpha", "tol", "max_iter", "paper")
+CHOICES = ("solver", "model", "potential", "alpha", "tol", "max_iter", "paper", "grain")
+FILM_DETECTORS = " and ".join(name for name, row in DETECTORS.items() if row.is_for_film)
 SOLVER_HELP = f"One of {', '.join(SOLVERS)}; with constants, as in mcg:t=2; or your own FILE.py:FUNCTION."
 
 
@@ -30,6 +32,11 @@ SOLVER_HELP = f"One of {', '.join(SOLVERS)}; with constants, as in mcg:t=2; or y
     help=f"{SOLVER_HELP} [default: {DEFAULT_SOLVER}]",
 )
 @flags.model(DEFAULT_MODEL)
+@click.option(
+    "--grain/--no-grain",
+    default=None,
+    help=f"Give repairs the grain of their surroundings. [default: only for {FILM_DETECTORS}]",
+)
 @click.option(
     "--mask",
     type=flags.PATH,

@@ -54,6 +54,8 @@ class Detector(NamedTuple):
     """Whether its defects would hide others. Any other detector then sees the image without them."""
     finds_fixed_pattern: bool = False
     """Whether it finds a sensor's own defects, and so serves `detect --common`."""
+    is_for_film: bool = False
+    """Whether its repairs get grain by default."""
 
     @property
     def takes(self) -> tuple[str, ...]:

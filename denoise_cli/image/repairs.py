@@ -30,6 +30,10 @@ class Repairs:
                 values[clash] = self._free_value_near(values[clash][0])
         self._image[place] = np.where(self._mask[place], values, self._image[place])
 
+    def so_far(self) -> Array:
+        """A view that cannot be written to."""
+        return np.broadcast_to(self._image, self._image.shape)
+
     def result(self) -> Array:
         """Hands the image over. Nothing can be written after that."""
         image = self._image

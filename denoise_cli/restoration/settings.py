@@ -21,5 +21,7 @@ class Restoration:
     max_iter: int | None = None
     weight: float = 1.0
     """The factor c in front of the papers' functional."""
+    grain: bool | None = None
+    """Whether repairs get the grain of their surroundings. None leaves it to the kind of noise."""
     tunings: tuple[object, ...] = ()
     """Records of constants that training tries in place of the shipped ones."""
