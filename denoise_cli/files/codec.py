@@ -23,6 +23,7 @@ class Source(NamedTuple):
     dataset: str | None
     insists: bool
     alpha_channel: bool | None
+    infrared: bool
 
     def check_size(self, width: int, height: int, channels: int = 1) -> None:
         if min(width, height, channels) < 1:

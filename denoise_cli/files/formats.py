@@ -33,6 +33,8 @@ class Reading(NamedTuple):
     """False for a mask or a reference, which need not have the input's dataset."""
     alpha_channel: bool | None = None
     """For plain arrays: whether the last of two or four channels is alpha. None is yes, with a warning."""
+    infrared: bool = False
+    """Whether a grey page that follows a colour page of its size is that page's infrared plane."""
 
 
 class Searched(Enum):

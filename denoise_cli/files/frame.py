@@ -55,6 +55,10 @@ class Frame:
     """The stored value that the file declares to mean "no reading"."""
     invalid: Array | None = None
     """True where a validity mask, or a further nodata value, says that there is no reading. It broadcasts."""
+    infrared: Array | None = None
+    """(height, width, 1): a film scanner's infrared plane, if it has a page of its own."""
+    is_thumbnail: bool = False
+    """Whether it is a reduced copy of an earlier frame."""
     palette: Array | None = None
     """Rows of colour and alpha, as the pixels have them."""
     indices: Array | None = None
@@ -68,6 +72,11 @@ class Frame:
     @property
     def pixels(self) -> Array:
         return self.colour if self.alpha is None else np.concatenate([self.colour, self.alpha], axis=2)
+
+    @property
+    def possible_infrared(self) -> Array | None:
+        """That page, or else the first extra channel, which is where VueScan puts the plane."""
+        return self.alpha[..., :1] if self.infrared is None and self.alpha is not None else self.infrared
 
     @property
     def delay(self) -> float:

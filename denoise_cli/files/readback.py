@@ -28,6 +28,7 @@ NAMES = METADATA_NAMES | {
     "top": "bit depth",
     "ceiling": "bit depth",
     "invalid": "validity mask",
+    "infrared": "infrared plane",
     "key": "transparent colour",
     "own_format_only": "metadata",
     "plays": "number of plays",

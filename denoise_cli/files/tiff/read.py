@@ -50,7 +50,7 @@ def read(source: Source) -> Decoded:
     left_out = found.left_out + ([] if found.overwritable else found.lost_in_rewriting)
     left_out += ["what makes it a camera raw file"] * (is_raw and not found.overwritable)
     tiff_only = [name for code, name in TIFF_ONLY.items() if code in first.tags]
-    tiff_only += ["validity mask"] * bool(found.masks)
+    tiff_only += ["validity mask"] * bool(found.masks) + ["infrared plane"] * bool(found.infrared)
     tiff_only += ["colour table"] * (first.colormap is not None and first.bitspersample > 8)
     tiff_only += [
         lost.removeprefix("its ")
@@ -70,22 +70,34 @@ def read(source: Source) -> Decoded:
 
 
 def _frames(tiff: tifffile.TiffFile, file: IO[bytes], found: Survey) -> Iterator[Frame]:
-    def mask(number: int) -> tuple[Array, TiffDetails]:
+    attached = {*found.masks, *found.infrared.values()}
+    first_size = tiff.pages.first.imagelength, tiff.pages.first.imagewidth
+
+    def plane(number: int) -> Array:
+        samples: Array = samples_of(tiff.pages[number].aspage(), file, number)[0]
+        return samples != 0 if number in found.masks else samples
+
+    def attachment(number: int) -> tuple[Array, TiffDetails]:
         page = tiff.pages[number].aspage()
-        return samples_of(page, file, number)[0] != 0, _details(page, file)
+        details = _details(page, file)
+        details.settings["subfiletype"] = int(page.subfiletype)
+        return plane(number), details
 
     for number, page in enumerate(pages(tiff)):
-        if number in found.masks:
+        if number in attached:
             continue
         size, following = (page.imagelength, page.imagewidth), number + 1
         own_mask = next((n for n, shape in found.masks.items() if n > number and shape == size), None)
-        while following in found.masks:
+        # A copy of the file keeps them without their being read.
+        while following in attached and not found.overwritable:
             following += 1
-        details = _details(page, file)._replace(masks=tuple(map(mask, range(number + 1, following))))
+        details = _details(page, file)._replace(attached=tuple(map(attachment, range(number + 1, following))))
         blank = Frame(
             np.empty(0),
             nodata=_nodata(page),
-            invalid=None if own_mask is None else ~mask(own_mask)[0],
+            invalid=None if own_mask is None else ~plane(own_mask),
+            infrared=plane(found.infrared[number]) if number in found.infrared else None,
+            is_thumbnail=size < first_size and (page.is_reduced or bool(found.infrared)),
             metadata=tiff_tags.metadata_of(page, details),
         )
         stored_type = np.dtype(page.dtype).newbyteorder(tiff.byteorder)
@@ -95,7 +107,7 @@ def _frames(tiff: tifffile.TiffFile, file: IO[bytes], found: Survey) -> Iterator
                     slot=Slot(file, page.dataoffsets[0] + place * samples.nbytes, stored_type)
                 )
             yield _frame(samples, page, replace(blank, native=details))
-            details = details._replace(masks=()) if page.imagedepth == 1 else details
+            details = details._replace(attached=()) if page.imagedepth == 1 else details
 
 
 def _planes(page: tifffile.TiffPage, file: IO[bytes], number: int, unlisted: int) -> Iterator[Array]:

@@ -35,6 +35,8 @@ class Survey:
     lossy: bool = False
     masks: dict[int, tuple[int, int]] = field(default_factory=dict)
     """The number and the size of each page that is a validity mask."""
+    infrared: dict[int, int] = field(default_factory=dict)
+    """The number of each page that is an infrared plane, by that of its picture."""
     overwritable: bool = True
     """Whether new samples can take the old ones' places in a copy of the file, which then loses nothing."""
     left_out: list[str] = field(default_factory=list)
@@ -61,17 +63,31 @@ def shows_measurements(page: tifffile.TiffPage) -> bool:
     return bool(is_gradient or page.bitspersample > 8 or (tiff.imagej_metadata or {}).get("images", 1) > 1)
 
 
+def _has_grey_levels(page: tifffile.TiffPage) -> bool:
+    is_plane = page.samplesperpixel == page.imagedepth == 1
+    return is_plane and page.photometric == PHOTOMETRIC.MINISBLACK and page.bitspersample in (8, 16, 32)
+
+
 def survey(tiff: tifffile.TiffFile, source: Source) -> Survey:
     found, starts, claimed, size = Survey(), set[int](), 0, tiff.filehandle.size
+    pictures: dict[tuple[int, int], tuple[int, bool]] = {}
     for number, page in enumerate(pages(tiff)):
         source.check_size(page.imagewidth, page.imagelength * page.imagedepth, page.samplesperpixel)
         found.lost_in_rewriting += _unreadable_tags(page, source.file)
         _check_complete(page, size)
         extents = _extents(page)
         found.end, claimed = max(found.end, *map(sum, extents)), claimed + sum(count for _, count in extents)
-        if number and page.is_mask and page.samplesperpixel == 1:
-            found.masks[number] = page.imagelength, page.imagewidth
+        sides = page.imagelength, page.imagewidth
+        owner, is_colour = pictures.get(sides, (None, False))
+        # SilverFast marks its infrared page as a mask, but gives it grey levels.
+        is_claimed = page.is_mask or (source.infrared and is_colour)
+        if owner is not None and owner not in found.infrared and is_claimed and _has_grey_levels(page):
+            found.infrared[owner] = number
             continue
+        if number and page.is_mask and page.samplesperpixel == 1:
+            found.masks[number] = sides
+            continue
+        pictures[sides] = number, page.samplesperpixel >= 3
         found.length += page.imagedepth
         found.lossy |= page.compression in JPEG
         indexed = page.photometric == PHOTOMETRIC.PALETTE and not shows_measurements(page)

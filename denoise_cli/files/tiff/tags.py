@@ -23,6 +23,7 @@ from denoise_cli.files.tiff.directory import (
 )
 from denoise_cli.runtime.arrays import Array
 
+SUBFILE_TYPE = 254
 DESCRIPTION, ORIENTATION, SOFTWARE, XMP, ICC = 270, 274, 305, 700, 34675
 X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT, COLOUR_MAP = 282, 283, 296, 320
 MAKE, MODEL = 271, 272
@@ -61,14 +62,14 @@ class TiffDetails(NamedTuple):
     """Arguments for tifffile's write."""
     tags: list[Entry]
     layout: Layout
-    masks: tuple[tuple[Array, "TiffDetails"], ...] = ()
-    """The validity masks whose pages follow this one."""
+    attached: tuple[tuple[Array, "TiffDetails"], ...] = ()
+    """The validity masks and infrared planes whose pages follow this one."""
     slot: Slot | None = None
     depth: int = 1
     """How many frames make up its page."""
 
     def facts(self) -> Iterator[tuple[str, object]]:
-        for details in (self, *(mask for _, mask in self.masks)):
+        for details in (self, *(page for _, page in self.attached)):
             yield from ((f"tag {tag.code}", tag) for tag in details.tags)
         yield "byte order", self.layout.order
 

@@ -13,13 +13,13 @@ from denoise_cli.files.codec import Destination
 from denoise_cli.files.frame import Frame, shrink
 from denoise_cli.files.palette import as_rgb, index_colours
 from denoise_cli.files.tiff import tags as tiff_tags
-from denoise_cli.files.tiff.directory import BYTE, UNDEFINED, Entry, Layout
+from denoise_cli.files.tiff.directory import BYTE, LONG, UNDEFINED, Entry, Layout
 from denoise_cli.files.tiff.tags import Slot, TiffDetails
 from denoise_cli.runtime.arrays import Array
 
 CLASSIC_LIMIT = 2**32 - 2**28
 UNSPECIFIED, ALPHA = 0, 2
-MASK_PAGE, MICRO_MANAGER = 4, 51123
+MICRO_MANAGER = 51123
 RESOLUTION_TAGS = {tiff_tags.X_RESOLUTION, tiff_tags.Y_RESOLUTION, tiff_tags.RESOLUTION_UNIT}
 RENAMED = "Micro-Manager finds the files of its layout by name; -o FOLDER/ keeps their names"
 
@@ -56,13 +56,7 @@ class TiffEncoder:
             self._writer = tifffile.TiffWriter(self._to.file, bigtiff=big, byteorder=order)
             self._layout = Layout(order, big)
         pages = [(samples, settings, old.tags)]
-        for valid, mask in old.masks:
-            as_mask = {
-                "photometric": "mask",
-                "predictor": None,
-                "subfiletype": mask.settings["subfiletype"] | MASK_PAGE,
-            }
-            pages.append((valid[..., 0], mask.settings | as_mask, mask.tags))
+        pages += [_attached_page(plane[..., 0], details) for plane, details in old.attached]
         for data, settings, tags in pages:
             extra = self._stand_ins(tags)
             self._writer.write(
@@ -77,7 +71,7 @@ class TiffEncoder:
                 # It will not write a pointer to a directory, so a neighbouring code holds the place.
                 late[tag.code - 1] = tag
                 extra.append((tag.code - 1, BYTE, 1, b"\0", True))
-            elif tag.code in RESOLUTION_TAGS:
+            elif tag.code in (*RESOLUTION_TAGS, tiff_tags.SUBFILE_TYPE):
                 # It always writes these itself.
                 late[tag.code] = tag
             else:
@@ -120,6 +114,14 @@ class TiffEncoder:
         if self._found_by_name and not run.in_place and self._to.path.name != run.source_name:
             notices.append(Notice(Kind.OUTPUT, RENAMED))
         return notices
+
+
+def _attached_page(plane: Array, old: TiffDetails) -> tuple[Array, dict[str, Any], list[Entry]]:
+    if plane.dtype == bool:
+        return plane, old.settings | {"photometric": "mask", "predictor": None}, old.tags
+    # tifffile marks only a bilevel page as a mask, so an infrared page gets its mark afterwards.
+    mark = Entry(tiff_tags.SUBFILE_TYPE, LONG, old.settings["subfiletype"].to_bytes(4, "little"))
+    return plane, old.settings | {"subfiletype": 0}, [*old.tags, mark]
 
 
 def _fresh_details(frame: Frame) -> TiffDetails:
