@@ -14,7 +14,7 @@ from denoise_cli.detection.settings import NODATA, Detection
 from denoise_cli.errors import DenoiseError, require, require_count
 from denoise_cli.image.findings import Findings
 from denoise_cli.image.levels import checked_image
-from denoise_cli.image.metrics import matched
+from denoise_cli.image.metrics import matched, require_same_shape
 from denoise_cli.image.noise import corrupt
 from denoise_cli.optimize.solvers import Rule
 from denoise_cli.options import choose_corruption, choose_detection, choose_restoration, idle_options
@@ -51,7 +51,7 @@ class _Layers:
         self.nodata = hidden if hidden is not None and hidden.any() else None
 
     def examined(
-        self, settings: Detection, jobs: int | None, given: Array | None = None
+        self, settings: Detection, jobs: int | None, infrared: ArrayLike | None, given: Array | None = None
     ) -> tuple[Scene, Findings]:
         named = NODATA in (settings.missing, settings.keep)
         require(
@@ -59,7 +59,10 @@ class _Layers:
             "only a file or a masked array declares nodata; for this array, give the number",
         )
         declared, gaps = (None, self.nodata) if settings.missing == NODATA else (self.nodata, None)
-        scene = Scene(self.colour, pipeline.protected_samples(self.colour, settings, declared), jobs)
+        plane = self.alpha if infrared is None else np.atleast_3d(checked_image(infrared, "infrared plane"))
+        require_same_shape(self.colour.shape[:2], plane.shape[:2], "infrared plane")
+        protected = pipeline.protected_samples(self.colour, settings, declared)
+        scene = Scene(self.colour, protected, jobs, infrared=plane[..., :1] if plane.size else None)
         return scene, pipeline.detect(
             scene, settings, given=given, missing=None if gaps is None else gaps.copy()
         )
@@ -158,6 +161,7 @@ def detect(
     range: tuple[float, float] | None = None,
     threshold: float | None = None,
     size: int | None = None,
+    infrared: ArrayLike | None = None,
     missing: float | str | None = None,
     keep: float | None = None,
     plain_amf: bool = False,
@@ -173,9 +177,9 @@ def detect(
         Shape (height, width) or (height, width, channels), of any boolean, integer or float type. It is not
         modified. In a masked array, the masked samples are never changed or used.
     noise : str, optional
-        The detector: "auto", "salt-pepper", "random", "outliers", "cosmic" or "lines". Join several with
-        commas. The default is "auto", which flags nothing when it is not sure. If `plain_amf`, `range` or
-        `max_window` is given, the default is "salt-pepper".
+        The detector: "auto", "salt-pepper", "random", "outliers", "cosmic", "dust", "infrared" or "lines".
+        Join several with commas. The default is "auto", which flags nothing when it is not sure. If
+        `plain_amf`, `range` or `max_window` is given, the default is "salt-pepper".
     only : {"salt", "pepper"}, optional
         Flag only bright impulses, or only dark ones.
     max_window : int, optional
@@ -183,10 +187,13 @@ def detect(
     range : (float, float), optional
         The lowest and the highest possible value. By default it is found from the data.
     threshold : float, optional
-        For "outliers", "cosmic" and "lines": how many local standard deviations a defect must differ by.
-        The default is 5.
+        For "outliers", "cosmic", "infrared" and "lines": how many local standard deviations a defect must
+        differ by. For "dust", a higher value flags less too. The default is 5.
     size : int, optional
-        For "outliers": the width of the widest defect, from 1 to 99 pixels.
+        For "outliers" and "dust": the width of the widest defect, from 1 to 99 pixels.
+    infrared : array_like, optional
+        A film scanner's infrared plane, of the image's height and width. It implies the detector "infrared".
+        Without it, that detector takes the image's alpha channel for the plane.
     missing : float or "nodata", optional
         Flag every sample with this value, which may be NaN. "nodata" flags the masked samples of a masked
         array. Unless `noise` is also given, nothing else is detected.
@@ -222,7 +229,7 @@ def detect(
     options = _detection(asked)
     require_count("jobs", jobs, 1)
     layers = _Layers(image, alpha_channel)
-    return layers.joined_mask(layers.examined(options, jobs)[1].mask)
+    return layers.joined_mask(layers.examined(options, jobs, infrared)[1].mask)
 
 
 def restore(
@@ -244,6 +251,7 @@ def restore(
     range: tuple[float, float] | None = None,
     threshold: float | None = None,
     size: int | None = None,
+    infrared: ArrayLike | None = None,
     missing: float | str | None = None,
     keep: float | None = None,
     plain_amf: bool = False,
@@ -284,7 +292,7 @@ def restore(
         Non-zero at the samples to restore. It replaces detection. One plane serves every channel.
     reference : array_like, optional
         The clean image. It is used only to add the PSNR to each line of the history.
-    noise, only, max_window, range, threshold, size, missing, keep, plain_amf, bayer : optional
+    noise, only, max_window, range, threshold, size, infrared, missing, keep, plain_amf, bayer : optional
         The options for finding the noise. See `detect`.
     alpha_channel : bool, optional
         Whether the last channel is alpha, which is left alone. By default it is, if there are two or four.
@@ -318,7 +326,7 @@ def restore(
     layers = _Layers(image, alpha_channel)
     given = None if mask is None else layers.without_alpha(checked_image(mask, "mask"))
     clean = None if reference is None else layers.without_alpha(matched(reference, image)[0])
-    scene, found = layers.examined(detection, jobs, given)
+    scene, found = layers.examined(detection, jobs, infrared, given)
     result = pipeline.restore(
         layers.colour,
         found,

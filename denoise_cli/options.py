@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from denoise_cli.detection.settings import LARGEST_WINDOW, NODATA, POLARITIES, Detection
-from denoise_cli.detection.table import DEFAULT_DETECTOR, DETECTORS, OPTIONS, PLAIN_AMF
+from denoise_cli.detection.table import DEFAULT_DETECTOR, DETECTORS, INFRARED_READERS, OPTIONS, PLAIN_AMF
 from denoise_cli.errors import OptionError, require, require_choice, require_count, require_positive
 from denoise_cli.image.corruption import NOISE_KINDS, Corruption
 from denoise_cli.optimize.selection import select_solver
@@ -24,7 +24,18 @@ if TYPE_CHECKING:
     from denoise_cli.optimize.solvers import Rule
     from denoise_cli.restoration.models.table import Model
 
-DETECTING = ("noise", "only", *OPTIONS, "missing", "keep", "range", "bayer", "max_window", "paper")
+DETECTING = (
+    "noise",
+    "only",
+    *OPTIONS,
+    "infrared",
+    "missing",
+    "keep",
+    "range",
+    "bayer",
+    "max_window",
+    "paper",
+)
 """The options that `choose_detection` takes."""
 ALWAYS_USED = ("missing", "keep", "bayer", "paper")
 """Those of them that have an effect whatever the others are."""
@@ -83,6 +94,9 @@ def choose_detection(noise: str | None = None, **options: Any) -> Detection:
     else:
         require(isinstance(noise, str), f"noise must be a name, or names joined by commas, not {noise!r}")
         noises = [name.strip() for name in noise.split(",")]
+    if given.pop("infrared", None) is not None:
+        # A plane of its own is of no use to any other detector, so it always adds this one.
+        noises, implied_by = [*(() if noise is None else noises), *INFRARED_READERS], ""
     if given.pop("paper", None) and any(PLAIN_AMF in DETECTORS[n].options for n in noises if n in DETECTORS):
         given[PLAIN_AMF.name] = True
     own = {name: given.pop(name) for name in OPTIONS if name in given}
@@ -103,6 +117,10 @@ def choose_detection(noise: str | None = None, **options: Any) -> Detection:
     require(odd, f"max-window must be odd and at most {LARGEST_WINDOW}, not {settings.max_window}")
     _require_range(settings.range)
     return settings
+
+
+def reads_infrared(settings: Detection) -> bool:
+    return any(name in INFRARED_READERS for name in settings.noises)
 
 
 def flag_name(option: str) -> str:

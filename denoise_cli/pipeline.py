@@ -15,11 +15,11 @@ from denoise_cli.errors import DenoiseError
 from denoise_cli.image.findings import Findings
 from denoise_cli.image.levels import Range
 from denoise_cli.image.metrics import decibels, peak_of, require_same_shape, squared_error
-from denoise_cli.image.planes import is_grey, sensor_planes
+from denoise_cli.image.planes import is_grey, looks_like_infrared, sensor_planes
 from denoise_cli.image.repairs import Repairs
 from denoise_cli.image.windows import Window, within
 from denoise_cli.optimize.loop import CONVERGED
-from denoise_cli.options import flag_name
+from denoise_cli.options import flag_name, reads_infrared
 from denoise_cli.restoration.grain import grained
 from denoise_cli.restoration.history import Iteration, Trace, merge
 from denoise_cli.restoration.inpaint import Task, inpaint
@@ -30,7 +30,8 @@ from denoise_cli.runtime.arrays import Array, equal_to
 
 LITTLE_NOISE = 0.02
 MOST_MASK_VALUES = 4
-"""A mask that covers most of a picture with more values than this is a picture, such as an infrared scan."""
+"""A mask that covers most of a picture with more values than this is a picture."""
+INFRARED_AS_MASK = "if it is an infrared plane, give it to --infrared in place of --mask"
 NEARLY_ALL = 0.98
 """No model restores a picture of which this share is gone."""
 
@@ -77,13 +78,22 @@ def detect(
     if given is None:
         return find_noise(scene, settings, missing)
     found, mask = find_noise(scene, replace(settings, noises=()), missing), fitted_mask(given, scene.image)
+    if mask.all() and looks_like_infrared(given):
+        raise DenoiseError(f"the mask is non-zero everywhere; {INFRARED_AS_MASK}")
     return found._replace(mask=found.mask | (mask if scene.ignored is None else mask & ~scene.ignored))
 
 
 def left_alone(scene: Scene, found: Findings, settings: Detection, *, lossy: bool = False) -> tuple[str, ...]:
     """The names of what was seen and not repaired."""
     little = lossy or np.count_nonzero(found.mask) < LITTLE_NOISE * found.mask.size
-    return found.seen + (second_look(scene, settings) if little or settings.implied_by else ())
+    seen = found.seen + (second_look(scene, settings) if little or settings.implied_by else ())
+    return seen + unused_infrared(scene.infrared, settings)
+
+
+def unused_infrared(plane: Array | None, settings: Detection) -> tuple[str, ...]:
+    """The name of the advice, if this looks like an infrared plane that no detector has read."""
+    is_unread = settings.noises and not reads_infrared(settings)
+    return ("infrared plane",) if plane is not None and is_unread and looks_like_infrared(plane) else ()
 
 
 def advice(seen: Collection[str], settings: Detection) -> list[str]:
@@ -113,10 +123,10 @@ def doubt_about_mask(mask: Array) -> str | None:
     is_picture = share > 0.5 and np.unique(mask[:: max(1, mask.size >> 16)]).size > MOST_MASK_VALUES
     if not is_picture and share < NEARLY_ALL:
         return None
-    return (
-        f"the mask is non-zero at {share:.1%} of its samples, and all of those are replaced; "
-        f"{'threshold' if is_picture else 'invert'} it if only the defects should be"
-    )
+    remedy = f"{'threshold' if is_picture else 'invert'} it if only the defects should be"
+    if looks_like_infrared(mask):
+        remedy += f", or {INFRARED_AS_MASK}"
+    return f"the mask is non-zero at {share:.1%} of its samples, and all of those are replaced; {remedy}"
 
 
 def restoring_scale(image: Array, unknown: Array, detection: Detection) -> WorkingScale:

@@ -7,9 +7,12 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
+from denoise_cli.detection.table import DETECTORS
+
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "sample_images"
 COMMAND = [sys.executable, "-m", "denoise_cli"]
+FOR_IMPULSES = [name for name, row in DETECTORS.items() if not (row.is_for_film or row.runs_first)]
 
 
 def load(path):

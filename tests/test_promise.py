@@ -1,5 +1,6 @@
 """A sample that is not flagged comes out bit for bit, whatever the options."""
 
+import re
 from pathlib import Path
 from unittest import mock
 
@@ -19,7 +20,7 @@ from denoise_cli.restoration.models.table import MODELS
 
 TYPES = ["?", "u1", "i1", "u2", ">u2", "i2", "u4", "i4", "i8", "u8", "f2", "f4", "f8"]
 KEEP, MISSING, NODATA = 61, 60, 59
-EXTRAS = ["mask", "keep", "missing", "nodata", "nan", "fortran", "bayer", "grey"]
+EXTRAS = ["grain", "mask", "keep", "missing", "nodata", "nan", "fortran", "bayer", "grey"]
 TILED, ATLAS = (40, 20_000), (150, 170)
 
 
@@ -63,14 +64,16 @@ def case(size, channels, dtype, density, extras):
 def test_unflagged_samples_come_out_bit_for_bit(size, channels, dtype, model, noise, density, extras, tiles):
     noisy, options = case(size, channels, dtype, density, extras)
     options |= {} if "mask" in options else {"noise": noise}
+    if options.get("noise") == "infrared":
+        options["infrared"] = np.random.default_rng(0).choice([230, 231, 40], size, p=[0.5, 0.48, 0.02])
     nodata = (noisy == NODATA) & ("nodata" in extras)
     image = np.ma.MaskedArray(noisy, nodata) if "nodata" in extras else noisy
     row = MODELS[model]._replace(tile=64) if tiles else MODELS[model]
     try:
         with mock.patch.dict(MODELS, {model: row}):
-            result = restore(image, model=model, max_iter=3, **options)
+            result = restore(image, model=model, max_iter=3, grain="grain" in extras or None, **options)
     except DenoiseError as error:
-        assert "nothing to restore from" in str(error)  # noqa: PT017
+        assert re.search("nothing to restore from|infrared plane", str(error))  # noqa: PT017
         return
     restored, mask = np.asarray(result.image), result.mask
     assert (restored.shape, restored.dtype, mask.shape) == (noisy.shape, noisy.dtype, noisy.shape)

@@ -2,6 +2,7 @@
 
 import glob
 import os
+import re
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
@@ -13,6 +14,8 @@ from denoise_cli.files.names import format_of_file, format_of_name, split_name
 from denoise_cli.jobs.job import Item
 
 TAGS = ("noisy", "restored", "mask", "preview")
+INFRARED_ENDING = re.compile(r"[-_. ](ir|infrared)$", re.IGNORECASE)
+"""How scanning programs and people name the plane that goes with a scan."""
 
 
 def tag_of(path: Path) -> str:
@@ -149,6 +152,9 @@ class Partners:
         self._tagged = {
             _bare(item.name): item.source for item in self.items if tag and tag_of(item.name) == tag
         }
+        for item in self.items if tag == "infrared" else ():
+            if INFRARED_ENDING.search(stem := _stem(item.name).name):
+                self._tagged[item.name.with_name(INFRARED_ENDING.sub("", stem) or stem)] = item.source
         self._plain: dict[Path, list[Path]] = {}
         for item in self.items:
             self._plain.setdefault(_stem(item.name), []).append(item.source)

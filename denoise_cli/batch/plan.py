@@ -89,8 +89,19 @@ def plan(request: Request) -> list[Item]:
     ]
     for key, path in beside.items():
         items = with_partners(items, key, path, request.recursive)
+    if "infrared" in beside:
+        items = _without_planes(items, beside["infrared"])
     _check_clashes(items, request)
     return items
+
+
+def _without_planes(items: list[Item], place: Path) -> list[Item]:
+    """Infrared planes may lie among their scans. Unlike a mask, each belongs to just one."""
+    planes = {place_of(item.reads["infrared"]) for item in items if "infrared" in item.reads}
+    scans = [item for item in items if place_of(item.source) not in planes] or items
+    if len(scans) > 1 and not is_folder(place):
+        raise OptionError(f"{place}: one infrared plane cannot serve several scans; name a folder of them")
+    return scans
 
 
 def _with_hints(items: list[Item], request: Request) -> list[Item]:
@@ -115,13 +126,21 @@ def _with_hints(items: list[Item], request: Request) -> list[Item]:
 
 def with_partners(items: list[Item], key: str, place: Path, recursive: bool) -> list[Item]:
     """One file serves every input; a folder holds one for each."""
-    partners = Partners(place, recursive, "" if key == "reference" else "mask") if is_folder(place) else None
+    tag = {"reference": "", "infrared": "infrared"}.get(key, "mask")
+    partners = Partners(place, recursive, tag) if is_folder(place) else None
     paired = []
     for item in items:
-        if partner := (partners.find(item) if partners else place):
+        partner = partners.find(item) if partners else place
+        if partner and not (key == "infrared" and partners and place_of(partner) == place_of(item.source)):
             paired.append(replace(item, reads=item.reads | {key: partner}))
         else:
-            paired.append(replace(item, fault=item.fault or f"no {key} named {item.name} in {place}"))
+            paired.append(
+                replace(
+                    item,
+                    fault=item.fault
+                    or f"no {key}{' plane' * (key == 'infrared')} named {item.name} in {place}",
+                )
+            )
     return paired
 
 

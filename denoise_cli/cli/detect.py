@@ -38,7 +38,8 @@ def detect(**given: Any) -> None:
     """
     if given["common"] and given["noise"] is None and given["missing"] is None:
         given["noise"] = ",".join(name for name, row in DETECTORS.items() if row.finds_fixed_pattern)
-    options, reading = choose_detection(**given), flags.reading_from(given)
+    options = choose_detection(**given)
+    reading = flags.reading_from(given, options)
 
     from denoise_cli.cli.driver import planned
     from denoise_cli.files.atomic import STANDARD_STREAM
@@ -46,7 +47,7 @@ def detect(**given: Any) -> None:
     from denoise_cli.jobs.detect import Detect
     from denoise_cli.jobs.job import Item, Report
 
-    driver, items = planned(given, "mask", beside=("truth",))
+    driver, items = planned(given, "mask", beside=("truth", "infrared"))
     driver.warn(idle_options(given))
 
     def describe(item: Item, report: Report) -> None:

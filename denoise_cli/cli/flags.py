@@ -6,12 +6,12 @@ from typing import Any, TypeVar
 import click
 from click.shell_completion import CompletionItem
 
-from denoise_cli.detection.settings import DEFAULT_WINDOW, POLARITIES
+from denoise_cli.detection.settings import DEFAULT_WINDOW, POLARITIES, Detection
 from denoise_cli.detection.table import DEFAULT_DETECTOR, DETECTORS, OPTIONS, Option
 from denoise_cli.errors import require
 from denoise_cli.files.formats import DEFAULT_MAX_PIXELS, WRITTEN, Reading
 from denoise_cli.optimize.solvers import SOLVERS
-from denoise_cli.options import flag_name
+from denoise_cli.options import flag_name, reads_infrared
 from denoise_cli.papers import PAPERS
 from denoise_cli.restoration.models.table import MODELS
 from denoise_cli.restoration.settings import DEFAULT_ALPHA, DEFAULT_POTENTIAL
@@ -118,6 +118,12 @@ detection = together(
     click.option("--only", type=click.Choice(POLARITIES), help="Flag only bright, or only dark, impulses."),
     *map(own_option, OPTIONS.values()),
     click.option(
+        "--infrared",
+        type=PATH,
+        metavar="FILE",
+        help="The scan's infrared plane, or a folder of them. Implies --noise infrared.",
+    ),
+    click.option(
         "--missing",
         metavar="V",
         help="Repair every sample equal to V: a number, nan or nodata. Alone, it detects nothing else.",
@@ -203,5 +209,8 @@ running = together(
 )
 
 
-def reading_from(given: dict[str, Any]) -> Reading:
-    return Reading(given["max_pixels"], given["dataset"], alpha_channel=given["alpha_channel"])
+def reading_from(given: dict[str, Any], detection: Detection | None = None) -> Reading:
+    infrared = detection is not None and reads_infrared(detection)
+    return Reading(
+        given["max_pixels"], given["dataset"], alpha_channel=given["alpha_channel"], infrared=infrared
+    )

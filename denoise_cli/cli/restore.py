@@ -79,7 +79,9 @@ def restore(**given: Any) -> None:
     from denoise_cli.cli.driver import planned
     from denoise_cli.jobs.restore import Restore
 
-    driver, items = planned(given, "restored", ("mask_out", "log", "preview"), ("mask", "reference"))
+    driver, items = planned(
+        given, "restored", ("mask_out", "log", "preview"), ("mask", "reference", "infrared")
+    )
     driver.warn(idle_options(given, model))
     clean = 0
 
@@ -101,7 +103,9 @@ def restore(**given: Any) -> None:
 
     histories = 0 if driver.many else math.inf if given["verbose"] else 1
     advise = not given["quiet"] or given["as_json"]
-    driver.run(Restore(detection, choices, advise, histories, flags.reading_from(given)), items, describe)
+    driver.run(
+        Restore(detection, choices, advise, histories, flags.reading_from(given, detection)), items, describe
+    )
     driver.finish("restored", f"no noise found in {clean:,}" if clean else "")
 
 

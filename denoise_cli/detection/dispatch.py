@@ -30,7 +30,9 @@ def _scenes(whole: Scene, bayer: bool) -> Iterator[tuple[tuple[slice, ...], Scen
     for plane in sensor_planes(image, bayer):
         hidden = None if ignored is None else ignored[*plane, channels]
         if hidden is None or not hidden.all():
-            yield plane, whole._replace(image=with_stand_ins(image[*plane, channels], hidden), ignored=hidden)
+            shown = with_stand_ins(image[*plane, channels], hidden)
+            infrared = None if whole.infrared is None else whole.infrared[plane]
+            yield plane, whole._replace(image=shown, ignored=hidden, infrared=infrared)
 
 
 def _run(function: str, whole: Scene, settings: Detection) -> Findings:

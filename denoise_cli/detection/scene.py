@@ -19,6 +19,8 @@ class Scene(NamedTuple):
     jobs: int | None = None
     progress: Callable[[int, int], None] = lambda done, parts: None
     """For slow detectors: called with the parts done and the parts in all."""
+    infrared: Array | None = None
+    """(height, width, 1): a film scanner's infrared plane."""
 
 
 def ends_and_scale(image: Array, settings: Detection) -> tuple[Range, Range]:

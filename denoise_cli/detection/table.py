@@ -106,7 +106,7 @@ DETECTORS = {
         ),
         Detector(
             "outliers",
-            "hot and dead pixels, gamma spots and dust",
+            "hot and dead pixels, gamma spots and specks on pages",
             "outliers.detector:find",
             (THRESHOLD, SIZE),
             (
@@ -125,6 +125,15 @@ DETECTORS = {
             may_flag_stars=True,
         ),
         Detector(
+            "infrared",
+            "the same, from the scan's infrared plane",
+            "infrared:find",
+            (THRESHOLD,),
+            (Advice("infrared plane", "it has an infrared plane, which shows where the dirt is"),),
+            reads=("infrared",),
+            is_for_film=True,
+        ),
+        Detector(
             "lines",
             "dead, stuck or offset rows and columns",
             "lines.detector:find",
@@ -136,3 +145,4 @@ DETECTORS = {
     )
 }
 OPTIONS = {option.name: option for detector in DETECTORS.values() for option in detector.options}
+INFRARED_READERS = tuple(name for name, row in DETECTORS.items() if "infrared" in row.reads)

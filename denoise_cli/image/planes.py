@@ -1,11 +1,14 @@
-"""How an image falls into planes: the four of a sensor's mosaic, or the one of grey that is stored as
-colour."""
+"""The planes of an image: a mosaic's four, grey that is stored as colour, and a scanner's infrared."""
 
 import numpy as np
 
 from denoise_cli.errors import DenoiseError
+from denoise_cli.image.levels import thinned
 from denoise_cli.image.windows import Window
 from denoise_cli.runtime.arrays import Array
+
+WIDEST_SPREAD = 0.2
+"""Of its median. The middle half of an infrared plane's values spans less, unlike a picture's."""
 
 
 def sensor_planes(image: Array, bayer: bool) -> list[Window]:
@@ -33,3 +36,13 @@ def is_grey(*arrays: Array | None) -> bool:
 def _channels_agree(array: Array) -> bool:
     floats = array.dtype.kind == "f"
     return all(np.array_equal(array[..., 0], array[..., c], floats) for c in range(1, array.shape[2]))
+
+
+def looks_like_infrared(plane: Array) -> bool:
+    """Bright and nearly even, but with a sensor's noise, which a mask or transparency lacks."""
+    sample = thinned(plane).astype(np.float64)
+    if sample.size < 256 or not np.isfinite(sample).all():
+        return False
+    low, level, high = np.percentile(sample, (25, 50, 75))
+    is_bright = level > 0.6 * sample.max() and high - low < WIDEST_SPREAD * level
+    return bool(is_bright and (np.diff(sample, axis=0) != 0).mean() > 0.3)

@@ -36,7 +36,7 @@ class DetectCommon:
                         if frame.colour.shape != shape:
                             this, that = described(frame.colour.shape), described(shape)
                             raise FileError(path, f"it is {this}, but the first frame is {that}")
-                        found = examiner.examine(frame, threads, lambda *_: None)
+                        found = examiner.examine(frame, threads, lambda *_: None, {})
                         total.add(Scene(frame.colour, examiner.protected(frame)), found.mask)
                         examiner.note(found, files.report)
                         progress((done + number / reader.length) / len(paths))

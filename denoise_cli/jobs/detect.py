@@ -51,7 +51,7 @@ class Detect:
                 progress((frames_done + parts_done / parts) / length)
 
             for number, (frame, beside) in enumerate(files.steps()):
-                found = examiner.examine(frame, threads, partial(advance, number))
+                found = examiner.examine(frame, threads, partial(advance, number), beside)
                 examiner.note(found, files.report)
                 files.add_mask(found.mask)
                 tally.add(found.mask, beside.get("truth"))

@@ -2,7 +2,7 @@
 frames."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from denoise_cli import pipeline
 from denoise_cli.detection.scene import Scene
 from denoise_cli.detection.settings import NODATA, Detection
+from denoise_cli.detection.table import INFRARED_READERS
 from denoise_cli.errors import DenoiseError, Kind, Notice
 from denoise_cli.files.frame import Frame
 from denoise_cli.files.reader import ImageReader
@@ -29,6 +30,7 @@ class Examiner:
         self.doubts = [Notice(Kind.INPUT, MOSAIC)] * (source.about.is_mosaic and not settings.bayer)
         self._seen, self._frames_advised_on = Counter[str](), 0
         self._first_seen: tuple[str, ...] = ()
+        self._first_shape: tuple[int, ...] = ()
 
     def _fills_nodata(self, frame: Frame) -> bool:
         missing = self._settings.missing
@@ -52,17 +54,23 @@ class Examiner:
         frame: Frame,
         threads: int,
         progress: Callable[[int, int], None],
-        given: Array | None = None,
+        beside: Mapping[str, Array],
         *,
         to_palette: bool = False,
     ) -> Findings:
-        scene, gaps = Scene(frame.colour, self.protected(frame), threads, progress), frame.without_reading
+        infrared, gaps = beside.get("infrared", frame.possible_infrared), frame.without_reading
+        scene, settings = (
+            Scene(frame.colour, self.protected(frame), threads, progress, infrared),
+            self.settings_for(frame),
+        )
+        if frame.is_thumbnail and infrared is None:
+            settings = replace(settings, noises=tuple(set(settings.noises) - set(INFRARED_READERS)))
         missing = (
             np.broadcast_to(gaps, frame.colour.shape).copy()
             if gaps is not None and self._fills_nodata(frame)
             else None
         )
-        found = pipeline.detect(scene, self.settings_for(frame), given=given, missing=missing)
+        found = pipeline.detect(scene, settings, given=beside.get("mask"), missing=missing)
         if frame.indices is None and not to_palette:
             return found
         return found._replace(mask=whole_pixels(found.mask, scene.ignored))
@@ -79,8 +87,11 @@ class Examiner:
         """Note what is left in a frame. Only the first is looked at again for that."""
         seen = found.seen
         if not self._frames_advised_on:
-            scene = Scene(frame.colour, self.protected(frame), threads)
+            scene = Scene(frame.colour, self.protected(frame), threads, infrared=frame.possible_infrared)
             seen = self._first_seen = pipeline.left_alone(scene, found, self._settings, lossy=self._lossy)
+            self._first_shape = frame.colour.shape
+        elif self._first_shape[2] == 3 and frame.colour.shape == (*self._first_shape[:2], 1):
+            seen += pipeline.unused_infrared(frame.colour, self._settings)
         self._seen.update(seen)
         self._frames_advised_on += 1
 

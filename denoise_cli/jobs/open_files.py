@@ -16,6 +16,7 @@ from denoise_cli.files.storable import storable
 from denoise_cli.files.writer import ImageWriter
 from denoise_cli.image.levels import Range, nominal_range, observed_range
 from denoise_cli.image.metrics import require_same_shape
+from denoise_cli.image.planes import is_grey
 from denoise_cli.jobs.job import Item, Report
 from denoise_cli.options import flag_name
 from denoise_cli.runtime.arrays import Array
@@ -78,13 +79,15 @@ class OpenFiles(ExitStack):
             yield f"left out of the {name.upper()}: its {', '.join(unplaced)}; {own} output keeps that"
 
     def steps(self) -> Iterator[Step]:
-        others = {key: self._frames_beside(key) for key in self.others}
+        others = {key: self._frames_beside(key) for key in self.others if key != "infrared"}
+        planes = (frame for frame in self.others.get("infrared", ()) if not frame.is_thumbnail)
         for frame in self.source:
             if "output" in self.images:
                 self.report.warn(*self.images["output"].check(frame, self.source.format))
-            yield Step(
-                frame, {key: _fitted(key, self.others[key].path, next(others[key]), frame) for key in others}
-            )
+            beside = {key: _fitted(key, self.others[key].path, next(others[key]), frame) for key in others}
+            if "infrared" in self.others and not frame.is_thumbnail:
+                beside["infrared"] = _infrared_plane(self.others["infrared"].path, next(planes, None), frame)
+            yield Step(frame, beside)
 
     def _frames_beside(self, key: str) -> Iterator[Frame]:
         reader = self.others[key]
@@ -165,6 +168,19 @@ def _fitted(key: str, path: Path, other: Frame, frame: Frame) -> Array:
     if theirs.dtype != ours.dtype:
         raise FileError(path, f"the reference holds {theirs.dtype} samples but the image holds {ours.dtype}")
     return theirs if other.inverted == frame.inverted else Frame(theirs, inverted=True).upright().colour
+
+
+def _infrared_plane(path: Path, other: Frame | None, frame: Frame) -> Array:
+    """A picture of the plane, or a whole scan that has one."""
+    if other is None:
+        raise FileError(path, "it has fewer frames than the image")
+    try:
+        require_same_shape(frame.colour.shape[:2], other.colour.shape[:2], "infrared plane")
+    except DenoiseError as error:
+        raise FileError(path, str(error)) from error
+    own = other.possible_infrared
+    is_scan = own is not None and other.colour.shape[2] > 1 and not is_grey(other.colour)
+    return own if own is not None and is_scan else other.upright().colour[..., :1]
 
 
 def stack_range(reader: ImageReader) -> Range | None:

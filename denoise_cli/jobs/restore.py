@@ -140,7 +140,7 @@ class Restore:
                 frame,
                 inner,
                 partial(advance, 0, SLOW_DETECTION),
-                step.beside.get("mask"),
+                step.beside,
                 to_palette=files.keeps_to_palette(frame),
             )
             result = pipeline.restore(

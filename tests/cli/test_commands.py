@@ -171,7 +171,7 @@ def test_other_noise_earns_one_suggestion(cli, image, advice):
         ("restore noisy.png --tol -1", 2, "tol"),
         ("restore noisy.png --max-window 8", 2, "max-window"),
         ("restore noisy.png --model edge --alpha 1", 2, "classic"),
-        ("restore noisy.png --noise outliers,dust", 2, "not 'dust'"),
+        ("restore noisy.png --noise outliers,fog", 2, "not 'fog'"),
         ("restore noisy.png --noise cosmic --size 5", 2, "size applies only to noise outliers"),
         ("restore noisy.png --missing none", 2, "a number, nan or nodata"),
         ("restore noisy.png --missing 0 --keep 0.0", 2, "the same value"),

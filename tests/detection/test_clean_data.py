@@ -3,12 +3,11 @@
 import numpy as np
 import pytest
 from instruments import with_holes
-from pictures import cat, face, sample
+from pictures import FOR_IMPULSES, cat, face, sample
 from PIL import Image, ImageFilter
 from scipy import ndimage
 
 from denoise_cli import add_noise, detect, restore
-from denoise_cli.detection.table import DETECTORS
 from denoise_cli.restoration.models.table import MODELS
 
 
@@ -108,9 +107,7 @@ def test_salt_at_twice_the_pictures_level_is_no_double_count(level):
     np.testing.assert_array_equal(detect(noisy), np.isin(noisy, (0, 255)))
 
 
-@pytest.mark.parametrize(
-    "options", [{"plain_amf": True}, *({"noise": name} for name in DETECTORS if name != "lines")]
-)
+@pytest.mark.parametrize("options", [{"plain_amf": True}, *({"noise": name} for name in FOR_IMPULSES)])
 @pytest.mark.parametrize("model", MODELS)
 def test_grey_stored_as_colour_stays_grey(options, model):
     result = restore(np.dstack([add_noise(face(64), 0.03, seed=0)] * 3), model=model, **options)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from pictures import cat, chart, clipped, face, page, sample, sensor_frame
+from pictures import FOR_IMPULSES, cat, chart, clipped, face, page, sample, sensor_frame
 from PIL import Image, ImageFont
 from scipy import ndimage
 
@@ -91,9 +91,7 @@ def test_a_lone_impulse_is_found_in_a_part_that_the_survey_skips():
         assert np.argwhere(detect(noisy)).tolist() == [[row, 700]]
 
 
-@pytest.mark.parametrize(
-    "options", [{"plain_amf": True}, *({"noise": name} for name in DETECTORS if name != "lines")]
-)
+@pytest.mark.parametrize("options", [{"plain_amf": True}, *({"noise": name} for name in FOR_IMPULSES)])
 def test_only_keeps_to_one_polarity(options):
     clean = sample("brick")[:96, :96]
     noisy = add_noise(clean, 0.01, seed=0)
@@ -147,7 +145,8 @@ def test_nan_and_infinity_are_repaired_and_do_not_spread(noise, model):
     clean = ndimage.gaussian_filter(face(48).astype(np.float32), 2)
     broken = clean.copy()
     broken[10:14, 10:13], broken[30, 30:32], broken[0, 0] = np.nan, np.inf, -np.inf
-    result = restore(broken, noise=noise, model=model)
+    plane = add_noise(np.full(clean.shape, 0.9), 0.002, salt_ratio=0, seed=0) if noise == "infrared" else None
+    result = restore(broken, noise=noise, model=model, infrared=plane)
     assert result.mask[~np.isfinite(broken)].all()
     assert np.abs(result.image - clean).max() < 25
 
