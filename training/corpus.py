@@ -1,6 +1,7 @@
 """A folder of clean pictures, with a subfolder for each field, and the part of it that no fit sees."""
 
 import csv
+import json
 import zlib
 from collections import Counter
 from pathlib import Path
@@ -54,8 +55,22 @@ def pictures_in(folder: Path, *, held_out: bool | None = None) -> list[Picture]:
     return found
 
 
+def outlines_in(folder: Path) -> dict[str, list[Array]]:
+    """From any film-outlines.json: a list of real dirt, each with its `kind` and the `points` around it."""
+    outlines: dict[str, list[Array]] = {}
+    for path in sorted(folder.rglob("film-outlines.json")):
+        try:
+            for piece in json.loads(path.read_bytes()):
+                points = np.array(piece["points"], np.float64)
+                outlines.setdefault(piece["kind"], []).append(points - points.mean(axis=0))
+        except (ValueError, KeyError, TypeError):
+            raise SystemExit(f"{path}: it must be a JSON list of objects with a kind and points") from None
+    return outlines
+
+
 class Pool:
-    def __init__(self, pictures: list[Picture]) -> None:
+    def __init__(self, pictures: list[Picture], outlines: dict[str, list[Array]] | None = None) -> None:
+        self.outlines = outlines or {}
         sizes, self._pictures = Counter(picture.field for picture in pictures), pictures
         odds = np.array([sizes[picture.field] ** -FIELD_EVENNESS for picture in pictures])
         deep = odds * [picture.pixels.itemsize > 1 for picture in pictures]

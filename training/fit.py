@@ -14,7 +14,7 @@ from torch import Tensor
 from tqdm import tqdm
 
 from denoise_cli.runtime.lazy import load
-from training.corpus import Pool, pictures_in
+from training.corpus import Pool, outlines_in, pictures_in
 from training.models.table import MODELS
 from training.ship import ship
 from training.simulate.basics import Random
@@ -49,7 +49,7 @@ def _muon_step(weight: Tensor, velocity: Tensor, rate: float) -> None:
 
 @cache
 def _pool(folder: Path) -> Pool:
-    return Pool(pictures_in(folder, held_out=False))
+    return Pool(pictures_in(folder, held_out=False), outlines_in(folder))
 
 
 def _batch(name: str, folder: Path, seed: int, number: int) -> Any:

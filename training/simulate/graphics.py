@@ -9,7 +9,7 @@ from PIL import Image, ImageDraw, ImageFont
 from scipy.ndimage import gaussian_filter, uniform_filter, uniform_filter1d
 
 from denoise_cli.runtime.arrays import Array
-from training.simulate.basics import Random, Shape, enlarged, octets
+from training.simulate.basics import Random, Shape, as_pixels, enlarged, octets
 
 SHEET = 256
 """The side of a page or a chart. Larger pictures mirror it."""
@@ -103,6 +103,21 @@ def _typeset(shape: Shape, random: Random) -> Array:
     is_small = max(shape) < SHEET / 2
     sheet = _stock_sheet(int(random.integers(STOCK))) if is_small else _sheet(random)
     return random.crop(sheet, shape, upright=random.chance(0.5)).copy()
+
+
+@cache
+def _stock_lettering(number: int) -> Image.Image:
+    sheet, random = Image.new("RGB", (SHEET,) * 2), Random(number, 1)
+    _write(ImageDraw.Draw(sheet), (255,) * 3, random.uniform(0.15, 0.7), random)
+    return sheet.convert("L")
+
+
+def lettering(shape: tuple[int, ...], random: Random) -> Array:
+    """(height, width), from 0 to 1: the ink of signs and labels, at any slant and of any size."""
+    sheet, side = _stock_lettering(int(random.integers(STOCK))), int(SHEET * random.log_uniform(0.5, 2))
+    angle = random.one_of(0, random.normal(0, 8), random.uniform(0, 90))
+    sheet = sheet.rotate(angle, Image.Resampling.BICUBIC).resize((side, side), Image.Resampling.BICUBIC)
+    return random.crop(as_pixels(sheet), (shape[0], shape[1]))[..., 0] / np.float32(255)
 
 
 def _regions(shape: Shape, random: Random) -> Array:

@@ -27,7 +27,7 @@ def _over_a_sky(light: Array, random: Random) -> Array:
     return np.asarray(light / (light.max() + 1e-20) + random.log_uniform(1e-4, 0.3) * sky)
 
 
-def _stars(shape: Shape, random: Random) -> Array:
+def stars(shape: Shape, random: Random) -> Array:
     width, density = random.log_uniform(0.42, random.one_of(1, 2.5)), random.log_uniform(1e-4, 0.06)
     if random.chance(0.27):
         # A survey's camera undersamples its stars. Only their number tells them from hits.
@@ -129,7 +129,7 @@ def _shading(shape: Shape, random: Random) -> Array:
     return np.asarray(shading + random.log_uniform(0.03, 3))
 
 
-SMOOTH_SCENES = {_stars: 6.5, _spectrum: 3.3, _rings: 2.7, _shading: 1.5}
+SMOOTH_SCENES = {stars: 6.5, _spectrum: 3.3, _rings: 2.7, _shading: 1.5}
 """By how often they are drawn. These may lie over any other."""
 SCENES = SMOOTH_SCENES | {_bragg_spots: 1.5, _series: 1, _rims: 0.7, _blocks: 0.7, _tissue: 4}
 
