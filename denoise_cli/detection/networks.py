@@ -38,8 +38,8 @@ def u_net(features: Array, weights: Weights) -> Array:
     def projected(name: str, x: Array, onto: Array | None = None, shrink: int = 1) -> Array:
         bias, (count, height, width, _) = weights[f"{name}.bias"], x.shape
         shape = count, height // shrink, width // shrink, bias.size
-        out = np.zeros(shape, np.float32) if onto is None else onto
-        kernels.project(x, weights[name], bias, out)
+        out = np.empty(shape, np.float32) if onto is None else onto
+        kernels.project(x, weights[name], bias, onto is not None, out)
         return out
 
     def block(name: str, x: Array) -> Array:

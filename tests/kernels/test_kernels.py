@@ -19,6 +19,8 @@ from denoise_cli.kernels.layout import BINS, CONTEXT_MARGIN, GRADES, HISTOGRAMS,
 native = compiled()
 needs_c = pytest.mark.skipif(native is None, reason="the C kernels are not in use")
 KERNEL_SETS = [twins] + [native] * (native is not None)
+ROUNDED_TO_16_BITS = {"convolve": 1e-2, "project": 5e-4}
+"""The largest error of these layers, as a share of their largest output."""
 sides, seeds = st.integers(1, 80), st.integers(0, 999)
 
 
@@ -119,9 +121,10 @@ def arguments(name, height, width, seed):
             values(2, height, width, 32),
         ],
         "project": [
-            values(2, shrink * height, shrink * width, 8),
-            values(8 * shrink**2, 16 * grow**2),
+            values(2, shrink * height, shrink * width, 1 + seed % 37),
+            values((1 + seed % 37) * shrink**2, 16 * grow**2),
             values(16 * grow**2),
+            seed % 5 > 1,
             values(2, grow * height, grow * width, 16),
         ],
         "dot": vectors[:2],
@@ -170,7 +173,8 @@ def test_c_matches_its_twin(name, height, width, seed):
     for a, b in zip(ours, theirs, strict=True):
         if isinstance(a, np.ndarray) and a.size:
             exact = a.dtype.kind != "f" or name in ("amf", "histograms", "rank")
-            np.testing.assert_allclose(a, b, rtol=0, atol=0 if exact else 1e-4 * max(np.abs(b).max(), 10))
+            share = 0 if exact else ROUNDED_TO_16_BITS.get(name, 1e-4)
+            np.testing.assert_allclose(a, b, rtol=0, atol=share * max(np.abs(b).max(), 10))
 
 
 @needs_c
@@ -316,4 +320,25 @@ def test_convolve_matches_scipy(kernels):
     x, taps, bias, _, out = arguments("convolve", 11, 50, 0)
     kernels.convolve(x, taps, bias, False, out)
     planes = [ndimage.correlate(x[1], taps[..., k], mode="constant")[..., 4] + bias[k] for k in range(32)]
-    np.testing.assert_allclose(out[1], np.maximum(np.dstack(planes), 0), atol=1e-4)
+    np.testing.assert_allclose(
+        out[1], np.maximum(np.dstack(planes), 0), atol=1e-4 if kernels is twins else 0.05
+    )
+    assert np.std(out[1] - np.maximum(np.dstack(planes), 0)) < 3e-3 * out[1].std()
+
+
+@needs_c
+@pytest.mark.parametrize("name", ROUNDED_TO_16_BITS)
+def test_a_far_sample_costs_a_layer_no_precision_elsewhere(name):
+    plain, spiked = arguments(name, 9, 40, 0), arguments(name, 9, 40, 0)
+    spiked[0][:, :, 0] = 1e9
+    for call in (plain, spiked):
+        getattr(native, name)(*call)
+    np.testing.assert_array_equal(plain[-1][:, :, 8:], spiked[-1][:, :, 8:])
+
+
+@needs_c
+@pytest.mark.parametrize("depth", [1, 2, 3, 1024])
+def test_the_largest_sums_do_not_overflow(depth):
+    x, weights = np.full((1, 1, 7, depth), -3, "f4"), np.tile(np.float32([5, -5]), (depth, 8))
+    native.project(x, weights, np.zeros(16, "f4"), False, out := np.empty((1, 1, 7, 16), "f4"))
+    np.testing.assert_allclose(out, x @ weights, rtol=1e-2)

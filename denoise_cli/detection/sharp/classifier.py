@@ -33,9 +33,11 @@ def padded_weights(path: Path) -> Weights:
 def perceptron(weights: Weights, values: Array, layers: tuple[str, ...]) -> Array:
     """Not by BLAS, whose threads would fight with ours."""
     for name in layers:
-        out = np.zeros((len(values), weights[name].shape[1]), np.float32)
+        out = np.empty((len(values), weights[name].shape[1]), np.float32)
         if len(values):
-            kernels.project(values[None, None], weights[name], weights[f"{name}.bias"], out[None, None])
+            kernels.project(
+                values[None, None], weights[name], weights[f"{name}.bias"], False, out[None, None]
+            )
         values = out if name == layers[-1] else np.maximum(out, 0, out=out)
     return values[:, :2]
 

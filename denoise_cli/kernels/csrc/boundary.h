@@ -96,3 +96,10 @@ static PyObject *return_float(Call *call, double value) {
 
 /* The first cache-line boundary in a scratch block, at most LANES floats in. */
 static float *aligned(float *memory) { return memory + (-(uintptr_t)memory % 64) / sizeof(float); }
+
+/* Starts to load floats that are needed soon. Processors foresee only a few runs at once, and only long ones.
+   They may lie beyond their array, since a prefetch never faults. */
+INLINE void fetch(const float *array, Size first, Size count) {
+    for (Size at = first; at < first + count; at += LANES)
+        __builtin_prefetch((const void *)((uintptr_t)array + at * sizeof(float)), 0, 2);
+}

@@ -25,6 +25,7 @@ COMPILE_FOR(TARGET)
 #include "filters.h"
 #include "histograms.h"
 #include "matching.h"
+#include "multiply.h"
 #include "network.h"
 #include "samples.h"
 #include "steering.h"

@@ -11,6 +11,12 @@
 #define WITH_AVX
 #endif
 
+#if defined(__x86_64__)
+#include <immintrin.h>
+#elif defined(__ARM_NEON)
+#include <arm_neon.h>
+#endif
+
 #ifdef _WIN32
 #define HIDDEN
 #else

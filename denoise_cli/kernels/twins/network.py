@@ -1,4 +1,7 @@
-"""The layers of the learned detector. Arrays are (images, height, width, channels)."""
+"""The layers of the networks. Arrays are (images, height, width, channels).
+
+The C kernels round the factors of each product to 16 bits, so they differ from these by about 0.2%.
+"""
 
 import numpy as np
 
@@ -14,8 +17,8 @@ def convolve(x: Array, taps: Array, bias: Array, adding: bool, out: Array) -> No
     out[:] = out + total if adding else np.maximum(total, 0)
 
 
-def project(x: Array, weights: Array, bias: Array, out: Array) -> None:
-    """Add a linear map of each pixel to `out`. On a side twice as large, 2x2 pixels count as one."""
+def project(x: Array, weights: Array, bias: Array, adding: bool, out: Array) -> None:
+    """A linear map of each pixel, added to `out` or stored. On a side twice as large, 2x2 pixels are one."""
     count, height, width = np.minimum(x.shape[:3], out.shape[:3])
 
     def blocks(array: Array) -> Array:
@@ -23,4 +26,5 @@ def project(x: Array, weights: Array, bias: Array, out: Array) -> None:
         return array.reshape(count, height, side, width, side, -1).swapaxes(2, 3)
 
     target = blocks(out)
-    target += (blocks(x).reshape(count, height, width, -1) @ weights + bias).reshape(target.shape)
+    mapped = (blocks(x).reshape(count, height, width, -1) @ weights + bias).reshape(target.shape)
+    target[:] = target + mapped if adding else mapped
