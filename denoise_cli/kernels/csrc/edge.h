@@ -62,6 +62,7 @@ INLINE void widen(const float *cells, Size planes, Size plane, Size columns, flo
     for (Size k = 0; k < planes; k++) {
         const float *from = cells + k * plane;
         float *to = rows + k * pitch;
+        fetch(from, columns, columns);
         INDEPENDENT for (Size x = 0; x < columns; x++) to[2 * x] = to[2 * x + 1] = factor * from[x];
     }
 }

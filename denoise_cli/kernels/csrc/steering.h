@@ -13,6 +13,7 @@ enum { MOMENT_COLUMNS = 64 };
 INLINE void narrow(const int cell, float *rows, Size planes, float *cells, Size plane, Size columns) {
     for (Size k = 0; k < planes; k++) {
         float *from = rows + k * MOMENT_COLUMNS, *to = cells + k * plane;
+        fetch(to, columns, columns);
         INDEPENDENT for (Size x = 0; x < columns; x++)
             to[x] = cell == 2 ? from[2 * x] + from[2 * x + 1]
                               : (from[4 * x] + from[4 * x + 1]) + (from[4 * x + 2] + from[4 * x + 3]);
@@ -32,6 +33,7 @@ INLINE void moment_rows(const int K, Grid g, Size top, Size left, Size W, const 
         const float *t = trust + y * g.width + left, *row = g.data + (y + MARGIN) * S + MARGIN + left;
         for (Size c = 0; c < g.channels; c++) {
             const float *u = row + c * g.plane;
+            fetch(u, (4 + MARGIN) * S, W), fetch(t, 4 * g.width, W);
             INDEPENDENT for (Size x = 0; x < W; x++) {
                 float curve[MOST_DIRECTIONS], weight = t[x];
                 UNROLLED for (int k = 0; k < K; k++) {
