@@ -57,92 +57,138 @@ SHARED void fold_margins(Grid g, float *data) {
     }
 }
 
-/* One row of each cell plane, every value twice. */
-INLINE void widen(const float *cells, Size planes, Size plane, Size columns, float factor, float *rows, Size pitch) {
-    for (Size k = 0; k < planes; k++) {
-        const float *from = cells + k * plane;
-        float *to = rows + k * pitch;
-        fetch(from, columns, columns);
-        INDEPENDENT for (Size x = 0; x < columns; x++) to[2 * x] = to[2 * x + 1] = factor * from[x];
-    }
-}
-
 /* Working rows have room for LANES zeros on either side. */
 static Size row_pitch(Size width) { return (width + 3 * LANES - 1) / LANES * LANES; }
 
-/* The two rows of a cell share their weights and most of their neighbours, so they are done together.
-   They reach SPAN rows of the grid, of which the last CARRIED are also reached by the next two. */
-enum { SPAN = 2 + 2 * MARGIN, CARRIED = SPAN - 2 };
-enum { EDGE_ROWS = MOST_DIRECTIONS + MOST_CHANNELS * (MOST_CHANNELS + 2 + CARRIED) + 5 };
+/* The four samples of a cell share their weights and most of their neighbours, so they are done together: a row
+   of cells is held as four rows, one for each corner. The grid is taken in upright strips of CELLS cells, so that
+   the working rows lie at fixed distances. A strip's first and last cell belong to the strips beside it. */
+enum { CELLS = 320, OWN_CELLS = CELLS - 2, PITCH = CELLS + LANES, CORNERS = 4 * PITCH };
 
-INLINE void residual_rows(const int K, const float *u[SPAN], Size from, Size to, const float *w, Size pitch, float *r) {
-    INDEPENDENT for (Size x = from; x < to; x++) {
-        float residual[2] = {u[MARGIN][x], u[MARGIN + 1][x]};
-        UNROLLED for (int k = 0; k < K; k++) {
-            UNROLLED for (int j = 0; j < 2; j++)
-                residual[j] -= w[k * pitch + x] * (u[MARGIN + j + down(K, k)][x + across(K, k)] +
-                                                   u[MARGIN + j - down(K, k)][x - across(K, k)]);
-        }
-        r[x] = residual[0], r[pitch + x] = residual[1];
+/* A row of cells reaches the one above it and the one below. */
+enum { SPAN = 3 };
+
+/* The sample that lies `y` down and `x` across from the first corner of cell i, in whichever row of cells. */
+#define CORNER(cells, y, x, i) (cells)[(((y) & 1) * 2 + ((x) & 1)) * PITCH + (i) + ((x) >> 1)]
+
+typedef struct {
+    /* The first row is read from one place before its start. */
+    float before[LANES], weights[MOST_DIRECTIONS * PITCH], metric[MOST_CHANNELS * MOST_CHANNELS * PITCH];
+    float samples[MOST_CHANNELS][SPAN][CORNERS], residuals[MOST_CHANNELS][CORNERS], mixed[CORNERS];
+    float gradient[MOST_CHANNELS][SPAN * CORNERS], energy[PITCH];
+} Strip;
+
+/* From a row of the grid, whose cell `left` is the strip's first. */
+INLINE void split_row(const float *row, Size length, Size left, int y, float *cells) {
+    const Size stop = MIN(CELLS + 1, length / 2 - left);
+    INDEPENDENT for (Size i = MAX(-1, -left); i < stop; i++)
+        CORNER(cells, y, 0, i) = row[2 * (left + i)], CORNER(cells, y, 1, i) = row[2 * (left + i) + 1];
+    if (length % 2 && stop <= CELLS) CORNER(cells, y, 0, stop) = row[length - 1];
+}
+
+INLINE void join_row(const float *cells, int y, Size left, Size length, float *row) {
+    const Size stop = MIN(CELLS - 1, length / 2 - left);
+    INDEPENDENT for (Size i = 1; i < stop; i++)
+        row[2 * (left + i)] = CORNER(cells, y, 0, i), row[2 * (left + i) + 1] = CORNER(cells, y, 1, i);
+    if (length % 2 && stop < CELLS - 1) row[length - 1] = CORNER(cells, y, 0, stop);
+}
+
+/* One row of each cell plane. The margin has no cells in these, so the strip keeps zeros there. */
+INLINE void load_cells(const float *row, Size planes, Grid g, Size left, float factor, float *to) {
+    const Size stop = MIN(CELLS, g.cell_columns + 1 - left);
+    for (; planes--; row += g.cell_rows * g.cell_columns, to += PITCH) {
+        INDEPENDENT for (Size i = MAX(0, 1 - left); i < stop; i++) to[i] = factor * row[left - 1 + i];
+        fetch(row, g.cell_columns + left, stop);
     }
 }
 
-/* The adjoint of residual_rows, margins included. Two rows are finished; the rest are carried on. */
-INLINE void spread_rows(const int K, const float *z, const float *w, Size pitch, float *carried, float *finished) {
-    const Size length = (pitch / LANES - 2) * LANES;
-    INDEPENDENT for (Size i = 0; i < length; i++) {
-        const Size x = i - MARGIN;
-        float sum[SPAN];
-        UNROLLED for (int j = 0; j < SPAN; j++) sum[j] = j < CARRIED ? carried[j * pitch + i] : 0;
-        UNROLLED for (int j = 0; j < 2; j++) sum[MARGIN + j] += z[j * pitch + x];
-        UNROLLED for (int k = 0; k < K; k++) {
-            UNROLLED for (int way = -1; way <= 1; way += 2) {
-                const Size from = x - way * across(K, k);
-                UNROLLED for (int j = 0; j < 2; j++)
-                    sum[MARGIN + j + way * down(K, k)] -= w[k * pitch + from] * z[j * pitch + from];
+INLINE void residual_cells(const int K, const float *u[SPAN], const float *w, Size count, float *r) {
+    INDEPENDENT for (Size i = 0; i < count; i++) {
+        UNROLLED for (int corner = 0; corner < 4; corner++) {
+            const int y = MARGIN + corner / 2, x = corner % 2;
+            float residual = CORNER(u[1], y, x, i);
+            UNROLLED for (int k = 0; k < K; k++) {
+                const int below = y + down(K, k), above = y - down(K, k);
+                residual -= w[k * PITCH + i] * (CORNER(u[below / 2], below, x + across(K, k), i) +
+                                                CORNER(u[above / 2], above, x - across(K, k), i));
             }
+            CORNER(r, y, x, i) = residual;
         }
-        UNROLLED for (int j = 0; j < SPAN; j++) (j < 2 ? finished + j * pitch : carried + (j - 2) * pitch)[i] = sum[j];
+    }
+}
+
+/* Its adjoint. The rows of `sums` move up by one cell, and the first is then finished. */
+INLINE void spread_cells(const int K, const float *z, const float *w, Size count, float *sums) {
+    INDEPENDENT for (Size i = 0; i < count; i++) {
+        UNROLLED for (int x = 0; x < 2; x++) {
+            float sum[2 * SPAN];
+            UNROLLED for (int y = 0; y < 2 * SPAN; y++) sum[y] = y < 4 ? CORNER(sums + (y / 2 + 1) * CORNERS, y, x, i) : 0;
+            UNROLLED for (int y = 0; y < 2; y++) sum[MARGIN + y] += CORNER(z, y, x, i);
+            UNROLLED for (int k = 0; k < K; k++) {
+                UNROLLED for (int way = -1; way <= 1; way += 2) {
+                    const int from = x - way * across(K, k);
+                    UNROLLED for (int y = 0; y < 2; y++)
+                        sum[MARGIN + y + way * down(K, k)] -= w[k * PITCH + i + (from >> 1)] * CORNER(z, y, from, i);
+                }
+            }
+            UNROLLED for (int y = 0; y < 2 * SPAN; y++) CORNER(sums + y / 2 * CORNERS, y, x, i) = sum[y];
+        }
+    }
+}
+
+/* The metric times the residuals, for channel c. */
+INLINE void mix_cells(const int C, Size c, Size count, Strip *s) {
+    INDEPENDENT for (Size i = 0; i < count; i++) {
+        float energy = 0;
+        UNROLLED for (int at = 0; at < CORNERS; at += PITCH) {
+            float mixed = s->metric[c * C * PITCH + i] * s->residuals[0][at + i];
+            UNROLLED for (int e = 1; e < C; e++) mixed += s->metric[(c * C + e) * PITCH + i] * s->residuals[e][at + i];
+            s->mixed[at + i] = mixed, energy += mixed * s->residuals[c][at + i];
+        }
+        s->energy[i] += energy;
     }
 }
 
 #define FOR_STENCIL(function, ...) \
     (K == 2 ? function(2, __VA_ARGS__) : K == 6 ? function(6, __VA_ARGS__) : function(8, __VA_ARGS__))
 
-SHARED double edge_rows(Size K, Grid g, const float *weights, const float *metric, float *out, float *work) {
-    const Size C = g.channels, H = g.height, W = g.width, S = g.stride, pitch = row_pitch(S);
-    const Size cells = g.cell_rows * g.cell_columns, whole = W / LANES * LANES, padded = (W + LANES - 1) / LANES * LANES;
-    float *w = work + LANES, *m = w + K * pitch, *r = m + C * C * pitch, *z = r + 2 * C * pitch;
-    float *finished = z + 2 * pitch, *carried = finished + 2 * pitch;
-    double energy = 0;
-    fill_margins(g);
-    for (Size y = 0; y < H; y += 2) {
-        widen(weights + y / 2 * g.cell_columns, K, cells, g.cell_columns, 0.5f, w, pitch);
-        widen(metric + y / 2 * g.cell_columns, C * C, cells, g.cell_columns, 1.0f, m, pitch);
+/* Returns twice the energy of the strip's own cells. */
+SHARED double edge_strip(Size K, Grid g, const float *weights, const float *metric, Size left, float *out, Strip *s) {
+    const Size C = g.channels, S = g.stride, rows = g.height + 2 * MARGIN, last = g.cell_columns - left;
+    const Size count = MIN(CELLS, (last + 2 + LANES) / LANES * LANES);
+    memset(s, 0, sizeof *s);
+    for (Size row = 1 - SPAN; row < g.cell_rows; row++) {
+        for (Size c = 0; c < C; c++)
+            for (int y = 0; y < 2; y++)
+                split_row(g.data + c * g.plane + MIN(2 * (row + 2) + y, rows - 1) * S, S, left, y,
+                          s->samples[c][(row + 2) % SPAN]);
+        if (row < 0) continue;
+        load_cells(weights + row * g.cell_columns, K, g, left, 0.5f, s->weights);
+        load_cells(metric + row * g.cell_columns, C * C, g, left, 1, s->metric);
         for (Size c = 0; c < C; c++) {
-            const float *u[SPAN];
-            for (int j = 0; j < SPAN; j++) u[j] = g.data + c * g.plane + MIN(y + j, H + 2 * MARGIN - 1) * S + MARGIN;
-            /* Doing the last LANES samples over again is quicker than doing a few one by one. */
-            for (int last = 0; last <= (whole < W); last++)
-                FOR_STENCIL(residual_rows, u, last ? MAX(W - LANES, 0) : 0, last ? W : whole, w, pitch, r + 2 * c * pitch);
-            if (y + 1 == H) memset(r + (2 * c + 1) * pitch, 0, W * sizeof(float));
+            const float *u[SPAN] = {s->samples[c][row % SPAN], s->samples[c][(row + 1) % SPAN], s->samples[c][(row + 2) % SPAN]};
+            float *r = s->residuals[c];
+            FOR_STENCIL(residual_cells, u, s->weights, count, r);
+            /* Where a side is odd, half of the last cell lies in the margin. */
+            if (g.width % 2 && last >= 0 && last < CELLS) CORNER(r, 0, 1, last) = CORNER(r, 1, 1, last) = 0;
+            if (2 * row + 1 == g.height) memset(&CORNER(r, 1, 0, 0), 0, 2 * PITCH * sizeof(float));
         }
         for (Size c = 0; c < C; c++) {
-            for (int j = 0; j < 2; j++) {
-                const float *by = m + c * C * pitch, *from = r + j * pitch;
-                float *mixed = z + j * pitch;
-                INDEPENDENT for (Size x = 0; x < padded; x++) mixed[x] = by[x] * from[x];
-                for (Size e = 1; e < C; e++)
-                    INDEPENDENT for (Size x = 0; x < padded; x++) mixed[x] += by[e * pitch + x] * from[2 * e * pitch + x];
-                energy += inner_float(mixed, from + 2 * c * pitch, padded);
-            }
-            float *own = carried + c * CARRIED * pitch, *row = out + c * g.plane + y * S;
-            FOR_STENCIL(spread_rows, z, w, pitch, own, finished);
-            for (int j = 0; j < 2; j++) memcpy(row + j * S, finished + j * pitch, S * sizeof(float));
-            for (Size j = 0; y + 2 >= H && y + 2 + j < H + 2 * MARGIN; j++)
-                memcpy(row + (2 + j) * S, own + j * pitch, S * sizeof(float));
+            C == 1 ? mix_cells(1, c, count, s) : C == 2 ? mix_cells(2, c, count, s) : mix_cells(3, c, count, s);
+            FOR_STENCIL(spread_cells, s->mixed, s->weights, count, s->gradient[c]);
+            for (int y = 0; y < (row + 1 < g.cell_rows ? 2 : rows - 2 * row); y++)
+                join_row(s->gradient[c] + y / 2 * CORNERS, y, left, S, out + c * g.plane + (2 * row + y) * S);
         }
     }
+    double energy = 0;
+    for (int i = 1; i <= OWN_CELLS; i++) energy += s->energy[i];
+    return energy;
+}
+
+static double edge_strips(Size K, Grid g, const float *weights, const float *metric, float *out, Strip *strip) {
+    double energy = 0;
+    fill_margins(g);
+    for (Size left = -1; left <= g.cell_columns; left += OWN_CELLS) energy += edge_strip(K, g, weights, metric, left, out, strip);
     fold_margins(g, out);
     return energy / 2;
 }
@@ -159,9 +205,9 @@ static PyObject *edge(PyObject *self, PyObject *args) {
     require(&call, has_shape(weights, K, g.cell_rows, g.cell_columns) &&
                    has_shape(metric, g.channels * g.channels, g.cell_rows, g.cell_columns) &&
                    has_shape(out, g.channels, image.shape[1], g.stride), "sizes differ");
-    float *work = scratch(&call, EDGE_ROWS * row_pitch(g.stride), sizeof(float));
+    float *work = scratch(&call, sizeof(Strip) / sizeof(float) + LANES, sizeof(float));
     double energy = 0;
-    if (work) WITHOUT_GIL(energy = edge_rows(K, g, weights.data, metric.data, out.data, aligned(work)));
+    if (work) WITHOUT_GIL(energy = edge_strips(K, g, weights.data, metric.data, out.data, (Strip *)aligned(work)));
     free(work);
     return return_float(&call, energy);
 }

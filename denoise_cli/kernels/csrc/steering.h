@@ -101,6 +101,16 @@ static PyObject *moments(PyObject *self, PyObject *args) {
     return return_none(&call);
 }
 
+/* One row of each cell plane, every value twice. */
+INLINE void widen(const float *cells, Size planes, Size plane, Size columns, float factor, float *rows, Size pitch) {
+    for (Size k = 0; k < planes; k++) {
+        const float *from = cells + k * plane;
+        float *to = rows + k * pitch;
+        fetch(from, columns, columns);
+        INDEPENDENT for (Size x = 0; x < columns; x++) to[2 * x] = to[2 * x + 1] = factor * from[x];
+    }
+}
+
 typedef struct {
     float floor, ridge, ridge_share, ridge_floor;
 } Fit;
