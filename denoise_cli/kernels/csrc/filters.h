@@ -1,32 +1,48 @@
 /* General window filters. See twins/filters.py. */
 
-INLINE void add_tap(float *sum, float tap, const float *before, const float *after, Size width) {
-    INDEPENDENT for (Size x = 0; x < width; x++) sum[x] += tap * (before[x] + after[x]);
+enum { TAPS_AT_ONCE = 4 };
+
+/* sum = share * from + the next `count` taps, each times the samples that far before and after. */
+INLINE void add_taps(const int count, float share, const float *from, const float *taps, const float *before[],
+                     const float *after[], Size width, float *sum) {
+    INDEPENDENT for (Size x = 0; x < width; x++) {
+        float total = share * from[x];
+        UNROLLED for (int k = 0; k < count; k++) total += taps[k] * (before[k][x] + after[k][x]);
+        sum[x] = total;
+    }
+}
+
+/* `rows` points at the middle one of 2 * reach + 1. */
+SHARED void weigh_rows(const float **rows, const float *taps, Size reach, Size width, float *sum) {
+    for (Size done = 0; !done || done < reach; done += TAPS_AT_ONCE) {
+        const int count = MIN(TAPS_AT_ONCE, reach - done);
+        const float *before[TAPS_AT_ONCE] = {0}, *after[TAPS_AT_ONCE] = {0};
+        for (int k = 0; k < count; k++) before[k] = rows[-done - k - 1], after[k] = rows[done + k + 1];
+        UNROLLED for (int n = 0; n <= TAPS_AT_ONCE; n++)
+            if (n == count) add_taps(n, done ? 1 : taps[0], done ? sum : rows[0], taps + done + 1, before, after, width, sum);
+    }
 }
 
 /* Rows are blurred across into a ring of 2 * reach + 1, then down into place. */
 SHARED void blur_planes(float *data, Size planes, Size height, Size width, const float *taps, Size reach,
-                        float *work) {
-    const Size pitch = row_pitch(width), held = 2 * reach + 1;
-    float *ring = work, *zeros = ring + held * pitch, *line = zeros + pitch + reach;
-    for (float *plane = data; planes--; plane += height * width)
+                        float *work, const float **pointers) {
+    const Size pitch = row_pitch(width), held = 2 * reach + 1, whole = (width + LANES - 1) / LANES * LANES;
+    float *ring = work, *zeros = ring + held * pitch, *line = zeros + pitch + (reach + LANES - 1) / LANES * LANES;
+    const float **shifted = pointers + reach, **rows = shifted + held;
+    for (Size k = -reach; k <= reach; k++) shifted[k] = line + k;
+    for (float *plane = data; planes--; plane += height * width) {
+        for (Size k = -reach; k <= reach; k++) rows[k] = zeros;
         for (Size y = -reach; y < height; y++) {
-            if (y + reach < height) {
-                float *sum = ring + (y + reach) % held * pitch;
-                const float *next = plane + (y + reach) * width;
-                INDEPENDENT for (Size x = 0; x < width; x++) line[x] = next[x], sum[x] = taps[0] * next[x];
-                for (Size k = 1; k <= reach; k++) add_tap(sum, taps[k], line - k, line + k, width);
+            float *newest = y + reach < height ? ring + (y + reach) % held * pitch : zeros;
+            if (newest != zeros) {
+                memcpy(line, plane + (y + reach) * width, width * sizeof(float));
+                weigh_rows(shifted, taps, reach, whole, newest);
             }
-            if (y < 0) continue;
-            float *row = plane + y * width;
-            Size above = y % held, below = above;
-            INDEPENDENT for (Size x = 0; x < width; x++) row[x] = taps[0] * ring[above * pitch + x];
-            for (Size k = 1; k <= reach; k++) {
-                above = above ? above - 1 : held - 1, below = below + 1 < held ? below + 1 : 0;
-                add_tap(row, taps[k], y >= k ? ring + above * pitch : zeros,
-                        y + k < height ? ring + below * pitch : zeros, width);
-            }
+            memmove(rows - reach, rows - reach + 1, 2 * reach * sizeof *rows);
+            rows[reach] = newest;
+            if (y >= 0) weigh_rows(rows, taps, reach, width, plane + y * width);
         }
+    }
 }
 
 static PyObject *blur(PyObject *self, PyObject *args) {
@@ -37,9 +53,11 @@ static PyObject *blur(PyObject *self, PyObject *args) {
     Size reach = taps.size - 1, width = planes.size ? planes.shape[2] : 0;
     require(&call, reach >= 0 && reach <= 1024, "a blur has 1 to 1025 taps");
     float *work = scratch(&call, (2 * reach + 4) * row_pitch(width) + 2 * reach, sizeof(float));
-    if (work && planes.size)
-        WITHOUT_GIL(blur_planes(planes.data, planes.shape[0], planes.shape[1], width, taps.data, reach, aligned(work)));
-    free(work);
+    const float **pointers = scratch(&call, 4 * reach + 2, sizeof *pointers);
+    if (pointers && planes.size)
+        WITHOUT_GIL(blur_planes(planes.data, planes.shape[0], planes.shape[1], width, taps.data, reach, aligned(work),
+                                pointers));
+    free(work), free(pointers);
     return return_none(&call);
 }
 
