@@ -28,7 +28,14 @@ class Repairs:
             if math.isfinite(taken) and (clash := equal_to(values, taken)).any():
                 values = values.copy()
                 values[clash] = self._free_value_near(values[clash][0])
-        self._image[place] = np.where(self._mask[place], values, self._image[place])
+        if values.itemsize > 8:
+            np.copyto(self._image[place], values, where=self._mask[place])
+            return
+        # This flips the bits that differ. A choice for each sample is slow, since noise cannot be predicted.
+        old, new = (array.view(f"u{values.itemsize}") for array in (self._image[place], values))
+        flips = old ^ new
+        flips *= self._mask[place]
+        old ^= flips
 
     def so_far(self) -> Array:
         """A view that cannot be written to."""
