@@ -123,7 +123,15 @@ def minimize(
         previous, point = point, line.point(step)
         direction, slope, dd = heading
         state = State(
-            point.gradient, previous.gradient, direction, step, g0g0=gg, g0d=slope, dd=dd, memory=memory
+            point.gradient,
+            previous.gradient,
+            direction,
+            step,
+            g0g0=gg,
+            g0d=slope,
+            dd=dd,
+            memory=memory,
+            products=point.products,
         )
         gg, curvature = state.gg, state.sy / state.ss if state.sy > 0 < state.ss else None
         conjugate &= abs(state.gd) <= -1e-3 * slope and abs(state.gg - state.gy) <= 1e-3 * state.g0g0
@@ -151,8 +159,10 @@ def _propose(solver: Solver, state: State) -> _Heading | str:
             raise DenoiseError(f"solver {solver.name} raised {type(error).__name__}: {error}") from error
         if answer.shape not in ((), state.g.shape):
             raise DenoiseError(f"solver {solver.name} must return a number or a vector shaped like g")
-        direction = answer if answer.ndim else state.mix(g=-1, d=float(answer))
-        slope, dd = kernels.dot(state.g, direction), kernels.dot(direction, direction)
+        if answer.ndim:
+            direction, slope, dd = answer, kernels.dot(state.g, answer), kernels.dot(answer, answer)
+        else:
+            slope, dd = kernels.turn(state.g, float(answer), state.d, direction := np.empty_like(state.g))
     if not math.isfinite(slope + dd):
         return "direction not finite"
     if not (dd > 0 and slope < -LEAST_COSINE * math.sqrt(state.gg * dd)):

@@ -12,6 +12,8 @@ class Point(NamedTuple):
     x: Array
     value: float
     gradient: Array
+    products: tuple[float, ...] = ()
+    """Those that `State` needs of the step that led here, if its line had them at hand."""
 
 
 class Line(Protocol):

@@ -34,10 +34,11 @@ class State:
         g0d: float,
         dd: float,
         memory: list[object],
+        products: tuple[float, ...] = (),
     ) -> None:
         self.g, self.g0, self.d, self.step, self.memory = g, g0, d, step, memory
         self.g0g0, self.g0d, self.dd = g0g0, g0d, dd
-        self.gg, self.gy, self.gd, self.dy, self.yy = kernels.products(g, g0, d)
+        self.gg, self.gy, self.gd, self.dy, self.yy = products or kernels.products(g, g0, d)
         self.sy, self.ss = step * self.dy, step * step * dd
 
     @cached_property

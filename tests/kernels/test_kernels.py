@@ -101,6 +101,7 @@ def arguments(name, height, width, seed):
         return group_arguments(name, height, width, seed)
     padded = levels(height + 2 * CONTEXT_MARGIN, width + 2 * CONTEXT_MARGIN)
     return {
+        "advance": [*values(2, count), 0.7, *values(4, count)],
         "amf": [levels(height + 2 * reach, width + 2 * reach).astype(np.float32), values(height, width)],
         "block_power": blocks,
         "blur": [values(channels, height, width), values(reach)],
@@ -146,6 +147,7 @@ def arguments(name, height, width, seed):
         ],
         "moments": [grid, values(height, width), 0.5, *moments],
         "products": vectors,
+        "pull": [*layout[:2], values(count * (seed % 2)), grid, values(*grid.shape)],
         "rank": [
             values(height + 4, width + 4),
             values(5, 5) < 2 - seed % 2 * 1.3,
@@ -157,6 +159,7 @@ def arguments(name, height, width, seed):
         "steer": [*moments[:2], 20.0, 0.5, 0.2, 2.0, values(directions, *cells), values(*cells)],
         "tally": [indices(9, count).astype(np.uint16), levels(count), indices(5, 9, 2)],
         "texture": [*blocks, values(height, width)],
+        "turn": [vectors[0], 0.4, *vectors[1:]],
     }[name]
 
 

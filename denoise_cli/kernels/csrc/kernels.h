@@ -36,6 +36,7 @@ COMPILE_FOR(TARGET)
 #define KERNEL(name) {#name, name, METH_VARARGS, NULL}
 
 HIDDEN PyMethodDef TABLE[] = {
+    KERNEL(advance),
     KERNEL(amf),
     KERNEL(block_power),
     KERNEL(blur),
@@ -52,6 +53,7 @@ HIDDEN PyMethodDef TABLE[] = {
     KERNEL(moments),
     KERNEL(products),
     KERNEL(project),
+    KERNEL(pull),
     KERNEL(rank),
     KERNEL(scatter),
     KERNEL(score_groups),
@@ -59,6 +61,7 @@ HIDDEN PyMethodDef TABLE[] = {
     KERNEL(steer),
     KERNEL(tally),
     KERNEL(texture),
+    KERNEL(turn),
     {NULL, NULL, 0, NULL},
 };
 

@@ -69,6 +69,38 @@ static PyObject *scatter(PyObject *self, PyObject *args) { return move_samples(a
 
 static PyObject *gather(PyObject *self, PyObject *args) { return move_samples(args, 0); }
 
+/* Returns 0 on meeting an index outside the grid. */
+static int pull_samples(const uint32_t *index, const float *strength, const float *targets, Size count, Array grid,
+                        float *gradient, double *energy) {
+    for (Size at = 0, m; (m = MIN(RUN, count - at)) > 0; at += RUN) {
+        float offsets[RUN], forces[RUN];
+        for (Size i = 0; i < m; i++) {
+            const uint32_t place = index[at + i];
+            if (place >= grid.size) return 0;
+            offsets[i] = ((float *)grid.data)[place] - (targets ? targets[at + i] : 0);
+            gradient[place] += forces[i] = strength[at + i] * offsets[i];
+        }
+        *energy += inner_float(forces, offsets, m) / 2;
+    }
+    return 1;
+}
+
+static PyObject *pull(PyObject *self, PyObject *args) {
+    PyObject *o[5];
+    if (!PyArg_ParseTuple(args, "OOOOO", o, o + 1, o + 2, o + 3, o + 4)) return NULL;
+    Call call = {0};
+    Array index = INPUT(o[0], "i", 1), strength = INPUT(o[1], "f", 1), targets = INPUT(o[2], "f", 1);
+    Array grid = INPUT(o[3], "f", 3), gradient = OUTPUT(o[4], "f", 3);
+    int inside = 1;
+    double energy = 0;
+    if (require(&call, strength.size == index.size && (!targets.size || targets.size == index.size) &&
+                       gradient.size == grid.size, "sizes differ"))
+        WITHOUT_GIL(inside = pull_samples(index.data, strength.data, targets.size ? targets.data : NULL, index.size, grid,
+                                          gradient.data, &energy));
+    require(&call, inside, "an index is outside the grid");
+    return return_float(&call, energy);
+}
+
 /* `sums` has room for a row. With `before`, the weights apply to the input, and otherwise to the output. */
 INLINE void smooth_rows(const int before, Grid g, const float *weights, float own, float around, float *out, float *sums) {
     const Size S = g.stride;

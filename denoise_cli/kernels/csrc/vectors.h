@@ -38,6 +38,12 @@ enum { RUN = 32 * LANES };
     }                                                                                                  \
     SHARED void combine_##T(T *out, T a, const T *x, T b, const T *y, Size n) {                        \
         INDEPENDENT for (Size i = 0; i < n; i++) out[i] = a * x[i] + b * y[i];                         \
+    }                                                                                                  \
+    SHARED void turn_##T(const T *g, T beta, const T *d, T *out, Size n, double *sums) {               \
+        for (Size at = 0, m; (m = MIN(RUN, n - at)) > 0; at += RUN) {                                  \
+            combine_##T(out + at, -1, g + at, beta, d + at, m);                                        \
+            sums[0] += inner_##T(g + at, out + at, m), sums[1] += inner_##T(out + at, out + at, m);    \
+        }                                                                                              \
     }
 
 VECTOR_KERNELS(float)
@@ -80,4 +86,37 @@ static PyObject *combine(PyObject *self, PyObject *args) {
         WITHOUT_GIL(x.type == 'f' ? combine_float(out.data, (float)a, x.data, (float)b, y.data, x.size)
                                   : combine_double(out.data, a, x.data, b, y.data, x.size));
     return return_none(&call);
+}
+
+static PyObject *turn(PyObject *self, PyObject *args) {
+    PyObject *o[3];
+    double beta, s[2] = {0};
+    if (!PyArg_ParseTuple(args, "OdOO", o, &beta, o + 1, o + 2)) return NULL;
+    Call call = {0};
+    Array g = INPUT(o[0], "fd", 1), d = INPUT(o[1], "fd", 1), out = OUTPUT(o[2], "fd", 1);
+    if (alike(&call, g, d) && alike(&call, g, out))
+        WITHOUT_GIL(g.type == 'f' ? turn_float(g.data, (float)beta, d.data, out.data, g.size, s)
+                                  : turn_double(g.data, beta, d.data, out.data, g.size, s));
+    return release(&call) ? Py_BuildValue("dd", s[0], s[1]) : NULL;
+}
+
+SHARED void advance_runs(const float *x0, const float *g0, float step, const float *d, const float *change, float *x,
+                         float *g, Size n, double *sums) {
+    for (Size at = 0, m; (m = MIN(RUN, n - at)) > 0; at += RUN) {
+        combine_float(x + at, 1, x0 + at, step, d + at, m), combine_float(g + at, 1, g0 + at, step, change + at, m);
+        products_float(g + at, g0 + at, d + at, m, sums);
+    }
+}
+
+static PyObject *advance(PyObject *self, PyObject *args) {
+    PyObject *o[6];
+    float step;
+    double s[5] = {0};
+    if (!PyArg_ParseTuple(args, "OOfOOOO", o, o + 1, &step, o + 2, o + 3, o + 4, o + 5)) return NULL;
+    Call call = {0};
+    Array x0 = INPUT(o[0], "f", 1), g0 = INPUT(o[1], "f", 1), d = INPUT(o[2], "f", 1), change = INPUT(o[3], "f", 1);
+    Array x = OUTPUT(o[4], "f", 1), g = OUTPUT(o[5], "f", 1);
+    if (alike(&call, x, x0) && alike(&call, x, g0) && alike(&call, x, d) && alike(&call, x, change) && alike(&call, x, g))
+        WITHOUT_GIL(advance_runs(x0.data, g0.data, step, d.data, change.data, x.data, g.data, x.size, s));
+    return release(&call) ? Py_BuildValue("ddddd", s[0], s[1], s[2], s[3], s[4]) : NULL;
 }

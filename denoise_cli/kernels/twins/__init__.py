@@ -9,12 +9,13 @@ from denoise_cli.kernels.twins.groups import fit_groups, score_groups
 from denoise_cli.kernels.twins.histograms import histograms
 from denoise_cli.kernels.twins.matching import match
 from denoise_cli.kernels.twins.network import convolve, project
-from denoise_cli.kernels.twins.samples import gather, scatter, smooth
+from denoise_cli.kernels.twins.samples import gather, pull, scatter, smooth
 from denoise_cli.kernels.twins.steering import moments, steer
 from denoise_cli.kernels.twins.texture import block_power, texture
-from denoise_cli.kernels.twins.vectors import combine, dot, products
+from denoise_cli.kernels.twins.vectors import advance, combine, dot, products, turn
 
 __all__ = [
+    "advance",
     "amf",
     "block_power",
     "blur",
@@ -31,6 +32,7 @@ __all__ = [
     "moments",
     "products",
     "project",
+    "pull",
     "rank",
     "scatter",
     "score_groups",
@@ -38,4 +40,5 @@ __all__ = [
     "steer",
     "tally",
     "texture",
+    "turn",
 ]

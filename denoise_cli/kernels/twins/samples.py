@@ -7,6 +7,7 @@ lack every channel, one channel after another; `mixing` combines the channels of
 import numpy as np
 
 from denoise_cli.kernels.twins.edge import shifted
+from denoise_cli.kernels.twins.vectors import dot
 from denoise_cli.runtime.arrays import Array
 
 
@@ -25,6 +26,13 @@ def gather(index: Array, scale: Array, mixing: Array, whole: int, x: Array, grid
     """The adjoint of scatter."""
     np.multiply(scale, grid.take(index), out=x)
     _mix(x, mixing.T, whole)
+
+
+def pull(index: Array, strength: Array, targets: Array, grid: Array, gradient: Array) -> float:
+    """The energy of springs to the targets, or to zero if there are none. Adds their part of the gradient."""
+    offsets = grid.take(index) - (targets if targets.size else 0)
+    gradient.ravel()[index] += (forces := strength * offsets)
+    return dot(forces, offsets) / 2
 
 
 def smooth(grid: Array, weights: Array, share: float, adjoint: bool, out: Array) -> None:

@@ -9,7 +9,6 @@ import numpy as np
 from denoise_cli.kernels.active import kernels
 from denoise_cli.kernels.layout import MARGIN
 from denoise_cli.optimize.objective import Line, Point
-from denoise_cli.optimize.state import combine
 from denoise_cli.runtime.arrays import Array
 
 INTERIOR = np.s_[:, MARGIN:-MARGIN, MARGIN:-MARGIN]
@@ -103,11 +102,8 @@ class QuadraticObjective:
     ) -> tuple[float, Array]:
         value = energy(grid, self._canvas.gradient)
         if self._pull is not None:
-            offsets = grid.take(self._canvas.index)
-            offsets -= 0 if targets is None else targets
-            forces = self._pull * offsets
-            value += kernels.dot(forces, offsets) / 2
-            self._canvas.gradient.ravel()[self._canvas.index] += forces
+            held = self._pull[:0] if targets is None else targets
+            value += kernels.pull(self._canvas.index, self._pull, held, grid, self._canvas.gradient)
         gradient, on_grid = np.empty(self._canvas.index.size, np.float32), self._canvas.gradient
         if self._smoothing:
             kernels.smooth(on_grid, self._canvas.for_smoothing[0], self._smoothing, True, self._canvas.change)
@@ -156,5 +152,6 @@ class _Parabola:
         return self._slope + 2 * step * self._bend
 
     def point(self, step: float) -> Point:
-        x = combine(1, self._origin.x, step, self._direction)
-        return Point(x, self.value(step), combine(1, self._origin.gradient, step, self._gradient_change))
+        (x0, _, g0, _), (x, g) = self._origin, map(np.empty_like, [self._direction] * 2)
+        products = kernels.advance(x0, g0, step, self._direction, self._gradient_change, x, g)
+        return Point(x, self.value(step), g, products)
