@@ -161,7 +161,7 @@ def restore(
         unknown = unknown_samples(image, mask, protected)
         lost = unknown
         if found.anchor is not None:
-            lost = found.anchor.trust == 0
+            lost = found.anchor.grades == 0
             lost &= unknown
         if lost.all():
             raise DenoiseError("every sample is flagged as noise, so there is nothing to restore from")

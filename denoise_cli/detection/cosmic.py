@@ -8,7 +8,7 @@ from denoise_cli.detection.settings import SIGNS, Detection
 from denoise_cli.detection.sharp.classifier import COSMIC_RAYS
 from denoise_cli.detection.sharp.search import sharp_defects
 from denoise_cli.image.components import moved, square_ring
-from denoise_cli.image.findings import Anchor, Findings
+from denoise_cli.image.findings import Anchor, Findings, graded
 from denoise_cli.runtime.arrays import Array, middle
 
 AROUND_A_HIT = np.vstack([square_ring(1), square_ring(2)])
@@ -39,5 +39,5 @@ def find(scene: Scene, settings: Detection) -> Findings:
     anchor = Anchor.of(image)
     for channel in range(image.shape[2]):
         (rows, columns), means = _on_plain_sky(image[..., channel], mask[..., channel])
-        anchor.target[rows, columns, channel], anchor.trust[rows, columns, channel] = means, TRUST
+        anchor.target[rows, columns, channel], anchor.grades[rows, columns, channel] = means, graded(TRUST)
     return Findings(mask, "cosmic", "cosmic rays", anchor)

@@ -57,7 +57,7 @@ def _without(scene: Scene, found: Findings) -> Scene:
     """Flagged samples that have a target take it, and the others are ignored."""
     image, hidden = scene.image, found.mask
     if found.anchor:
-        hidden = hidden & (found.anchor.trust == 0)
+        hidden = hidden & (found.anchor.grades == 0)
         corrected, image = found.mask & ~hidden, image.copy()
         image[corrected] = cast_values(found.anchor.target[corrected], image.dtype)
     return scene._replace(image=image, ignored=hidden if scene.ignored is None else hidden | scene.ignored)

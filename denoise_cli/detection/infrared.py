@@ -13,7 +13,7 @@ from denoise_cli.detection.table import THRESHOLD
 from denoise_cli.errors import DenoiseError
 from denoise_cli.image.components import AROUND, greatest, label, moved
 from denoise_cli.image.filters import ranked
-from denoise_cli.image.findings import Anchor, Findings
+from denoise_cli.image.findings import Anchor, Findings, graded
 from denoise_cli.image.levels import Range, cast_values, infer_range
 from denoise_cli.runtime.arrays import Array, enlarge
 from denoise_cli.runtime.threads import ordered_map
@@ -205,17 +205,17 @@ def find(scene: Scene, settings: Detection) -> Findings:
         return Findings(mask)
     gains = _gains(image, shadows, scale)
     places, densities, nearby = _with_rims(shadows, plane.shape)
-    at, target, trust = (
+    at, target, grades = (
         np.divmod(places, image.shape[1]),
         image.copy(),
-        np.zeros((*plane.shape, 1), np.float16),
+        np.zeros((*plane.shape, 1), np.uint8),
     )
     cleared = 255 * (np.exp(gains * densities[:, None] - _density(image[at], scale)) - FLARE)
     mask[at], target[at] = True, cast_values(scale.to_units(cleared.clip(0, 255)), image.dtype)
-    trust[*at, 0] = (OPAQUE / nearby).clip(1, 10) ** 2 - 1
+    grades[*at, 0] = graded((OPAQUE / nearby).clip(1, 10) ** 2 - 1)
     return Findings(
         mask,
         "infrared",
         "dirt that the infrared plane shows",
-        Anchor(target, np.broadcast_to(trust, image.shape)),
+        Anchor(target, np.broadcast_to(grades, image.shape)),
     )

@@ -47,8 +47,8 @@ def merged(image: Array, parts: list[tuple[tuple[slice, ...], Findings]]) -> Fin
     for place, found in parts:
         if anchor:
             # Where two detectors flag a sample, it is trusted as little as either says.
-            trust, own = anchor.trust[place], found.anchor.trust if found.anchor else 0
-            np.copyto(trust, np.where(mask[place], np.minimum(trust, own), own), where=found.mask)
+            grades, own = anchor.grades[place], found.anchor.grades if found.anchor else np.uint8(0)
+            np.copyto(grades, np.where(mask[place], np.minimum(grades, own), own), where=found.mask)
             if found.anchor:
                 np.copyto(anchor.target[place], found.anchor.target, where=found.mask)
         mask[place] |= found.mask

@@ -6,21 +6,36 @@ import numpy as np
 
 from denoise_cli.runtime.arrays import Array
 
+GRADE_SHIFT = 19
+"""A grade is the exponent of a float32 and the first four bits of its fraction: sixteen to each doubling."""
+LEAST_BITS = int(np.float32(2**-9).view(np.int32))
+"""Of the trust that counts as none. The highest grade is then 124."""
+
+
+def graded(trust: Array | float) -> Array:
+    """One byte for each trust, in the same order. A photograph has too many samples for a float each."""
+    bits = np.asarray(trust, np.float32).view(np.int32) - (LEAST_BITS - (1 << GRADE_SHIFT - 1))
+    return np.asarray((bits >> GRADE_SHIFT).clip(0, 255), np.uint8)
+
+
+def trust_of(grades: Array) -> Array:
+    return np.asarray(((grades.astype(np.int32) << GRADE_SHIFT) + LEAST_BITS).view(np.float32) * (grades > 0))
+
 
 class Anchor(NamedTuple):
     """What flagged samples still say about their true values. Both arrays are shaped like the image."""
 
     target: Array
-    """Floats, in the image's units."""
-    trust: Array
-    """The weight of the target against the model's own opinion: 0 is none, and 1 is as much."""
+    """In the image's units."""
+    grades: Array
+    """Of the trust: the weight of the target against the model's own opinion. 0 is none, and 1 is as much."""
 
     @classmethod
     def of(cls, image: Array) -> "Anchor":
-        """The image's own values, with no trust in any."""
+        """The image's own values as floats, with no trust in any."""
         # Half precision resolves an eighth of an 8-bit level, and halves a large photograph's memory.
         kind = np.float16 if image.dtype.itemsize == 1 else np.result_type(image.dtype, np.float32)
-        return cls(image.astype(kind), np.zeros(image.shape, np.float16))
+        return cls(image.astype(kind), np.zeros(image.shape, np.uint8))
 
 
 class Findings(NamedTuple):

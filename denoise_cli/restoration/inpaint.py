@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from denoise_cli.image.findings import Anchor
+from denoise_cli.image.findings import Anchor, graded, trust_of
 from denoise_cli.image.metrics import squared_error
 from denoise_cli.image.windows import Part, Window, cores
 from denoise_cli.restoration import atlas, models, tiles
@@ -51,7 +51,7 @@ class Task:
             self,
             image=self.image[part],
             mask=self.mask[part],
-            anchor=self.anchor and Anchor(self.anchor.target[part], self.anchor.trust[part]),
+            anchor=self.anchor and Anchor(self.anchor.target[part], self.anchor.grades[part]),
             reference=None if self.reference is None else self.reference[part],
             wanted=self.wanted[part],
         )
@@ -105,7 +105,7 @@ def _groups(task: Task) -> list[tuple[ChannelGroup, float]]:
 def _trusted_below(task: Task, least: float) -> Array:
     if task.anchor is None:
         return task.mask
-    below = task.anchor.trust < least
+    below = task.anchor.grades < graded(least)
     return np.asarray(np.logical_and(below, task.mask, out=below))
 
 
@@ -130,7 +130,7 @@ def _restore_tile(
         answers, targets, seamless = packed.centres, packed.source.take(packed.centres), packed.seamless
         layers = [layer.take(packed.source) for layer in layers]
     values, mask, *soft = layers
-    grey, trust = task.scale.to_grey(values), soft[1].astype(np.float32) if soft else None
+    grey, trust = task.scale.to_grey(values), trust_of(soft[1]) if soft else None
     if trust is not None:
         grey = np.where(trust > 0, task.scale.to_grey(soft[0]), grey)
     among_sentinels = _set_sentinels_aside(task.scale, values, grey, mask, density)

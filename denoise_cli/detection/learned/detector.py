@@ -8,7 +8,7 @@ from denoise_cli.detection.learned.network import NAMES, Prediction, predict
 from denoise_cli.detection.networks import load_weights, sigmoid
 from denoise_cli.detection.scene import Scene, of_polarity, working_planes
 from denoise_cli.detection.settings import Detection
-from denoise_cli.image.findings import Anchor, Findings
+from denoise_cli.image.findings import Anchor, Findings, graded
 from denoise_cli.image.levels import Range, infer_range
 from denoise_cli.image.windows import Part, cores
 from denoise_cli.runtime.arrays import Array
@@ -120,7 +120,11 @@ def find(scene: Scene, settings: Detection, where: Array | None = None) -> Findi
         if where is not None:
             flagged &= where[*part.seen, channels].transpose(2, 0, 1)
         target = scale.to_units(np.where(flagged, target, planes))
-        for whole, found in ((mask, flagged), (anchor.target, target), (anchor.trust, trust * flagged)):
+        for whole, found in (
+            (mask, flagged),
+            (anchor.target, target),
+            (anchor.grades, graded(trust) * flagged),
+        ):
             for plane, values in zip(whole[*part.core, channels].transpose(2, 0, 1), found, strict=True):
                 plane[:] = values[part.inner]
 

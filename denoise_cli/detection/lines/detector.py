@@ -13,7 +13,7 @@ from denoise_cli.detection.residuals import Calibration, calibrate
 from denoise_cli.detection.scene import Scene
 from denoise_cli.detection.settings import SIGNS, Detection
 from denoise_cli.detection.table import THRESHOLD
-from denoise_cli.image.findings import Anchor, Findings
+from denoise_cli.image.findings import Anchor, Findings, graded
 from denoise_cli.runtime.arrays import Array
 from denoise_cli.runtime.tuning import tried_or
 
@@ -103,7 +103,7 @@ def find(scene: Scene, settings: Detection) -> Findings:
     if anchor:
         for place, offset in offsets:
             anchor.target[place] -= offset
-            anchor.trust[place] = OFFSET_TRUST
+            anchor.grades[place] = graded(OFFSET_TRUST)
         for place in lost:
-            anchor.trust[place] = 0
+            anchor.grades[place] = 0
     return Findings(mask, "lines", "bad rows or columns", anchor)
