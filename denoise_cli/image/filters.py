@@ -8,14 +8,15 @@ from denoise_cli.kernels.active import kernels
 from denoise_cli.runtime.arrays import Array
 
 
-def _taps(sigma: float) -> Array:
+def gaussian_taps(sigma: float) -> Array:
+    """From the centre outwards."""
     taps = [math.exp(-0.5 * (k / sigma) ** 2) for k in range(max(1, round(2.7 * sigma)) + 1)]
     return np.array(taps, np.float32) / np.float32(2 * sum(taps) - 1)
 
 
 def blur(planes: Array, sigma: float) -> Array:
     """Gaussian blur of (planes, height, width), in place. Outside the planes is zero."""
-    kernels.blur(planes, _taps(sigma))
+    kernels.blur(planes, gaussian_taps(sigma))
     return planes
 
 
@@ -26,7 +27,7 @@ def local_mean(values: Array, weights: Array, sigma: float, *, centre: bool = Tr
     if centre:
         total, weight = blur(sums, sigma)
     else:
-        total, weight = np.maximum(blur(sums.copy(), sigma) - _taps(sigma)[0] ** 2 * sums, 0)
+        total, weight = np.maximum(blur(sums.copy(), sigma) - gaussian_taps(sigma)[0] ** 2 * sums, 0)
     return np.asarray(total / (weight + 1e-12))
 
 

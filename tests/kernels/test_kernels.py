@@ -145,6 +145,18 @@ def arguments(name, height, width, seed):
                 (-(-height // 16), -(-width // 16), sum(map(math.prod, HISTOGRAMS.values()))), np.float32
             ),
         ],
+        "impulse_estimates": [
+            60 * values(height + 2, width + 3, 16) ** 3 - 25,
+            255 * values(3, channels + 1, height + 2, width + 3),
+            seed % 3,
+            seed % 4,
+            values(2 * channels + 1, height, width),
+        ],
+        "impulse_features": [
+            levels(3, channels, height + 1, width + 1).astype(np.float32),
+            values(reach),
+            values(height + 1, width + 1, 8 * channels),
+        ],
         "moments": [grid, values(height, width), 0.5, *moments],
         "products": vectors,
         "pull": [*layout[:2], values(count * (seed % 2)), grid, values(*grid.shape)],

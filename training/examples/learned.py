@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from denoise_cli.detection.learned.features import network_inputs
+from denoise_cli.detection.learned.network import network_inputs
 from denoise_cli.image.levels import infer_range
 from denoise_cli.runtime.arrays import Array
 from training.corpus import Pool

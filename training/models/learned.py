@@ -5,7 +5,7 @@ from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits as cross_entropy
 from torch.nn.functional import relu
 
-from denoise_cli.detection.learned.network import GUESS_SCALE, NUDGE_SCALE
+from denoise_cli.kernels.layout import GUESS_SCALE, NUDGE_SCALE
 from training.examples.learned import Batch
 from training.models.u_net import UNet
 from training.simulate.basics import Random
@@ -35,7 +35,7 @@ class ImpulseNet(UNet):
         clues = relu(self.clues(middle.float()))
         used = head[:, : 5 * self.channels + 1].contiguous().float()
         damage, replace, blend, shift, nudge, smear = used.split(self.channels, dim=1)
-        sample, median, mid_tones = guesses.unbind(1)
+        sample, median, mid_tones = guesses[:, :, : self.channels].unbind(1)
         guess = median + torch.sigmoid(blend) * (mid_tones - median) + GUESS_SCALE * shift
         estimate = sample + torch.sigmoid(replace + damage) * (guess - sample) + NUDGE_SCALE * nudge
         return damage, estimate, smear, self.judge(clues.mean(dim=(2, 3)))[:, 0]
@@ -43,7 +43,11 @@ class ImpulseNet(UNet):
     def loss(self, batches: list[Batch], random: Random) -> Tensor:
         features, guesses, target, is_smeared, has_impulses = map(torch.from_numpy, batches[0])
         damage, estimate, smear, verdict = self(features, guesses)
-        error, within, (sound, damaged) = (guesses[:, 0] - target).abs(), (1, 2, 3), DAMAGED_BETWEEN
+        error, within, (sound, damaged) = (
+            (guesses[:, 0, : self.channels] - target).abs(),
+            (1, 2, 3),
+            DAMAGED_BETWEEN,
+        )
         restoring = ((estimate - target).square().mean(within) + ERROR_FLOOR).log().mean()
         finding = cross_entropy(damage, ((error - sound) / (damaged - sound)).clamp(0, 1))
         # Impulses that nobody could see say nothing about the patch, either way.

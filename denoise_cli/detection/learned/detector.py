@@ -1,15 +1,16 @@
 """From the network's prediction to findings: which samples to restore, and what each of them still says."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from denoise_cli.detection.learned.network import NAMES, Prediction, predict
-from denoise_cli.detection.networks import load_weights, sigmoid
+from denoise_cli.detection.networks import load_weights
 from denoise_cli.detection.scene import Scene, of_polarity, working_planes
 from denoise_cli.detection.settings import Detection
 from denoise_cli.image.findings import Anchor, Findings, graded
-from denoise_cli.image.levels import Range, infer_range
+from denoise_cli.image.levels import Range, cast_values, infer_range
 from denoise_cli.image.windows import Part, cores
 from denoise_cli.runtime.arrays import Array
 from denoise_cli.runtime.threads import ordered_map
@@ -74,14 +75,14 @@ def channel_sets(channels: int) -> list[slice]:
     return [slice(0, 3)] if channels == 3 else [slice(channel, channel + 1) for channel in range(channels)]
 
 
-def _spared_tones(planes: Array, damage: Array, estimate: Array) -> Array | float:
+def _spared_tones(planes: Array, is_plain: Array) -> Array | None:
     """1 at the mid-tones if the plain impulses all lie near black and white. A whole tile shows that better
     than the network's own small view can."""
-    from_middle = np.abs(planes - 127.5)
-    plain = from_middle[(damage > PLAIN_LOGIT) & (np.abs(estimate - planes) > PLAIN_MOVE)]
-    if plain.size < FEWEST_PLAIN or (reach := np.quantile(plain, STRAY_SHARE)) < NEAR_THE_ENDS:
-        return 0.0
-    return np.asarray(((reach - from_middle) / TONE_RAMP).clip(0, 1), np.float32)
+    plain = np.abs(planes.take(np.flatnonzero(is_plain)) - 127.5)
+    strays = int(STRAY_SHARE * plain.size)
+    if plain.size < FEWEST_PLAIN or (reach := np.partition(plain, strays)[strays]) < NEAR_THE_ENDS:
+        return None
+    return np.asarray(((reach - np.abs(planes - 127.5)) / TONE_RAMP).clip(0, 1))
 
 
 def soft_findings(planes: Array, prediction: Prediction, tuning: Tuning) -> tuple[Array, Array, Array]:
@@ -90,14 +91,14 @@ def soft_findings(planes: Array, prediction: Prediction, tuning: Tuning) -> tupl
     A sharp impulse says nothing, and a sound sample is exact, so the sample itself is held to by the odds
     that it is sound. The estimate is held to where impulses are smeared. The target is the mean of the two.
     """
-    damage, estimate, smear = prediction.damage, prediction.estimate, sigmoid(prediction.smear)
-    damage = damage - tuning.mid_tone_discount * (1 - smear) * _spared_tones(planes, damage, estimate)
+    damage, estimate, smear = prediction
     move = np.abs(estimate - planes)
-    mask = (damage > 0) | (
-        (damage > np.log(tuning.least_chance / (1 - tuning.least_chance))) & (move > tuning.doubtful_move)
-    )
+    if (spared := _spared_tones(planes, (damage > PLAIN_LOGIT) & (move > PLAIN_MOVE))) is not None:
+        damage = damage - tuning.mid_tone_discount * (1 - smear) * spared
+    least_logit = math.log(tuning.least_chance / (1 - tuning.least_chance))
+    mask = (damage > 0) | ((damage > least_logit) & (move > tuning.doubtful_move))
     mask |= (move > tuning.least_move) & (smear > tuning.least_smear)
-    doubt = np.exp(np.minimum(-tuning.doubt_power * damage, np.log(np.float32(MOST_TRUST))))
+    doubt = np.exp(np.minimum(-tuning.doubt_power * damage, math.log(MOST_TRUST)))
     in_sample = tuning.sample_trust * doubt * (1 - smear)
     trust = in_sample + tuning.least_trust + smear * (tuning.doubt_trust * doubt + tuning.smear_trust * smear)
     return mask, estimate + (planes - estimate) * (in_sample / trust), trust
@@ -107,26 +108,27 @@ def find(scene: Scene, settings: Detection, where: Array | None = None) -> Findi
     """It flags only the samples that are true in `where`, if that is given."""
     image = scene.image
     scale = Range(*settings.range) if settings.range else infer_range(image)
-    mask, anchor = np.zeros(image.shape, bool), Anchor.of(image)
+    # Whole levels are fine enough for a photograph's targets, and take half the memory.
+    anchor = Anchor(image.copy(), np.zeros_like(image)) if image.dtype == np.uint8 else Anchor.of(image)
+    mask = np.zeros(image.shape, bool)
 
     def examine(job: tuple[Part, slice]) -> None:
         part, channels = job
         planes = working_planes(image[*part.seen, channels], scale).clip(0, 255)
-        prediction = predict(planes, load_weights(settings.weights_of(NAMES[len(planes)])))
-        flagged, target, trust = soft_findings(
-            planes, prediction, tried_or(TUNINGS[len(planes)], settings.tunings)
-        )
+        prediction = predict(planes, load_weights(settings.weights_of(NAMES[len(planes)])), part.inner)
+        planes, tuning = planes[:, *part.inner].copy(), tried_or(TUNINGS[len(planes)], settings.tunings)
+        flagged, target, trust = soft_findings(planes, prediction, tuning)
         flagged = of_polarity(flagged, planes - prediction.estimate, settings.only)
         if where is not None:
-            flagged &= where[*part.seen, channels].transpose(2, 0, 1)
-        target = scale.to_units(np.where(flagged, target, planes))
+            flagged &= where[*part.core, channels].transpose(2, 0, 1)
+        target = cast_values(scale.to_units(planes + flagged * (target - planes)), anchor.target.dtype)
         for whole, found in (
             (mask, flagged),
             (anchor.target, target),
             (anchor.grades, graded(trust) * flagged),
         ):
             for plane, values in zip(whole[*part.core, channels].transpose(2, 0, 1), found, strict=True):
-                plane[:] = values[part.inner]
+                plane[:] = values
 
     parts = [
         Part.around(core, HALO, image.shape)

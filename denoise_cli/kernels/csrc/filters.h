@@ -23,6 +23,8 @@ SHARED void weigh_rows(const float **rows, const float *taps, Size reach, Size w
     }
 }
 
+static Size blur_size(Size reach, Size width) { return (2 * reach + 4) * row_pitch(width) + 2 * reach; }
+
 /* Rows are blurred across into a ring of 2 * reach + 1, then down into place. */
 SHARED void blur_planes(float *data, Size planes, Size height, Size width, const float *taps, Size reach,
                         float *work, const float **pointers) {
@@ -52,7 +54,7 @@ static PyObject *blur(PyObject *self, PyObject *args) {
     Array planes = OUTPUT(o[0], "f", 3), taps = INPUT(o[1], "f", 1);
     Size reach = taps.size - 1, width = planes.size ? planes.shape[2] : 0;
     require(&call, reach >= 0 && reach <= 1024, "a blur has 1 to 1025 taps");
-    float *work = scratch(&call, (2 * reach + 4) * row_pitch(width) + 2 * reach, sizeof(float));
+    float *work = scratch(&call, blur_size(reach, width), sizeof(float));
     const float **pointers = scratch(&call, 4 * reach + 2, sizeof *pointers);
     if (pointers && planes.size)
         WITHOUT_GIL(blur_planes(planes.data, planes.shape[0], planes.shape[1], width, taps.data, reach, aligned(work),

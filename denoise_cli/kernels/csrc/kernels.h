@@ -32,6 +32,7 @@ COMPILE_FOR(TARGET)
 #include "texture.h"
 
 #include "groups.h"
+#include "impulses.h"
 
 #define KERNEL(name) {#name, name, METH_VARARGS, NULL}
 
@@ -49,6 +50,8 @@ HIDDEN PyMethodDef TABLE[] = {
     KERNEL(fit_groups),
     KERNEL(gather),
     KERNEL(histograms),
+    KERNEL(impulse_estimates),
+    KERNEL(impulse_features),
     KERNEL(match),
     KERNEL(moments),
     KERNEL(products),

@@ -7,6 +7,7 @@ from denoise_cli.kernels.twins.edge import edge
 from denoise_cli.kernels.twins.filters import blur, rank
 from denoise_cli.kernels.twins.groups import fit_groups, score_groups
 from denoise_cli.kernels.twins.histograms import histograms
+from denoise_cli.kernels.twins.impulses import impulse_estimates, impulse_features
 from denoise_cli.kernels.twins.matching import match
 from denoise_cli.kernels.twins.network import convolve, project
 from denoise_cli.kernels.twins.samples import gather, pull, scatter, smooth
@@ -28,6 +29,8 @@ __all__ = [
     "fit_groups",
     "gather",
     "histograms",
+    "impulse_estimates",
+    "impulse_features",
     "match",
     "moments",
     "products",
