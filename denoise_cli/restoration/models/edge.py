@@ -21,6 +21,10 @@ PILOT_STAGE, EDGE_STAGE = 0, 1
 PILOT_TOL = 0.1
 ANCHORED_TOLERANCES: tuple[float, ...] = (0.1, 0.05)
 """Targets are a good enough start to fit the weights to at once."""
+TRUSTED_TOLERANCES = (0.1,)
+"""If most targets are trusted, as after JPEG, a second round would hardly change the picture."""
+TRUSTED, MOSTLY_TRUSTED = 0.2, 0.75
+"""The trust from which a target counts as such, and the share of the samples that must have one."""
 COARSE_FROM = 0.89
 """From this density a grey picture has little detail that half its size cannot hold, so it starts there."""
 COARSE_TOL, COARSE_ITERATIONS = 0.15, 100
@@ -102,6 +106,7 @@ class EdgeModel:
     def __init__(self, problem: Problem) -> None:
         _, mask, self.covariance, density, *_ = problem
         self._is_anchored = problem.targeted_share() > 0.5
+        self._is_trusted = problem.targeted_share(TRUSTED) > MOSTLY_TRUSTED
         self._seamless = seamless = problem.seamless
         # The patches of an atlas are sparse, whatever the rest of the image is.
         self.density = density if seamless is None else 0
@@ -120,7 +125,7 @@ class EdgeModel:
     def rounds(self) -> Iterator[Round]:
         is_colour = len(self.covariance) > 1
         if self._is_anchored:
-            tolerances = ANCHORED_TOLERANCES
+            tolerances = TRUSTED_TOLERANCES if self._is_trusted else ANCHORED_TOLERANCES
         elif is_colour:
             yield self.round("pilot", PILOT_STAGE, self._pilot_energy(), PILOT_TOL)
             tolerances = self._tuning.colour_tolerances

@@ -33,9 +33,11 @@ class Problem(NamedTuple):
             guessed = (self.mask / (1 + self.trust)).sum(axis=0)
         return np.asarray(guessed * np.float32(1 / len(self.mask)))
 
-    def targeted_share(self) -> float:
-        """Of the masked samples, the share that have a target."""
-        return 0 if self.trust is None else float(np.count_nonzero(self.trust) / np.count_nonzero(self.mask))
+    def targeted_share(self, least: float = 0) -> float:
+        """Of the masked samples, the share that have a target with more than this trust."""
+        if self.trust is None:
+            return 0
+        return float(np.count_nonzero(self.trust > least) / np.count_nonzero(self.mask))
 
     def lost(self) -> Array:
         """The samples that have neither a value nor a target."""
