@@ -62,17 +62,20 @@ def inpaint(task: Task, deliver: Deliver, jobs: int | None, progress: Progress |
     height, width, _ = task.image.shape
     model, groups = task.settings.model, _groups(task)
     two_tone = model.adapts and task.anchor is None and _is_two_tone(task)
-    holes = _trusted_below(task, HOLDS_A_HOLE)
 
     parts = [(core, *pair) for core in cores(height, width, model.tile, tiles.ALIGNMENT) for pair in groups]
     meter, traces = Meter(progress, len(parts), model.steps), []
 
     def restore_part(number: int) -> Trace | None:
         core, group, density = parts[number]
-        near = np.s_[..., group.channels[0] : group.channels[-1] + 1]
-        if (core_with_noise := tiles.shrunk_to_noise(core, task.wanted[near])) is None:
+        near = slice(group.channels[0], group.channels[-1] + 1)
+        if (core_with_noise := tiles.shrunk_to_noise(core, task.wanted[..., near])) is None:
             return None
-        tile = tiles.with_halo(core_with_noise, holes[near], density, model.context)
+
+        def holes(window: Window) -> Array:
+            return _trusted_below(task.cut((*window, near)), HOLDS_A_HOLE)
+
+        tile = tiles.with_halo(core_with_noise, task.image.shape, holes, density, model.context)
         return _restore_tile(task, tile, group, density, two_tone, deliver, partial(meter.reach, number))
 
     for number, trace in enumerate(ordered_map(restore_part, range(len(parts)), jobs, meter.abandon)):

@@ -1,5 +1,7 @@
 """Cutting a large image into overlapping tiles that can be restored apart."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from denoise_cli.image.windows import Part, Window
@@ -8,6 +10,9 @@ from denoise_cli.runtime.arrays import Array
 ALIGNMENT = 4
 """Tiles start on the models' cell lattice, so that a tile fits the same weights as the whole image would."""
 WIDEST_HALO = 512
+
+Holes = Callable[[Window], Array]
+"""Gives the unknown samples of a window. A mask of the whole image would take much memory."""
 
 
 def shrunk_to_noise(core: Window, mask: Array) -> Window | None:
@@ -24,28 +29,28 @@ def shrunk_to_noise(core: Window, mask: Array) -> Window | None:
     return down, across
 
 
-def with_halo(core: Window, mask: Array, density: float, context: int = 0) -> Part:
+def with_halo(core: Window, shape: tuple[int, ...], holes: Holes, density: float, context: int = 0) -> Part:
     """Widen a core until the rest of the image cannot sway it: further in dense noise and past holes."""
     halo = ALIGNMENT * round(3 + 0.25 / (1.01 - density))
     if min(part.stop - part.start for part in core) < 4 * context:
         halo = max(halo, context)
     while True:
-        tile = Part.around(core, halo, mask.shape)
-        if halo >= WIDEST_HALO or not _cuts_a_hole(mask, *tile.seen, density):
+        tile = Part.around(core, halo, shape)
+        if halo >= WIDEST_HALO or not _cuts_a_hole(holes, shape, *tile.seen, density):
             return tile
         halo *= 2
 
 
-def _cuts_a_hole(mask: Array, rows: slice, columns: slice, density: float) -> bool:
+def _cuts_a_hole(holes: Holes, shape: tuple[int, ...], rows: slice, columns: slice, density: float) -> bool:
     """Whether a cut side crosses a solid patch of unknown samples."""
     side = 8 if density < 0.75 else 16 if density < 0.93 else 32
-    seen = mask[rows, columns]
+    seen = holes((rows, columns))
     turned = seen.swapaxes(0, 1)
     strips = [
         (seen[:side], rows.start > 0),
-        (seen[-side:], rows.stop < mask.shape[0]),
+        (seen[-side:], rows.stop < shape[0]),
         (turned[:side], columns.start > 0),
-        (turned[-side:], columns.stop < mask.shape[1]),
+        (turned[-side:], columns.stop < shape[1]),
     ]
     for solid in (np.asarray(strip.all(axis=0)) for strip, is_cut in strips if is_cut):
         whole = len(solid) // side * side
