@@ -3,6 +3,10 @@
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+
+from denoise_cli.runtime.arrays import Array
+
 Window = tuple[slice, slice]
 
 
@@ -43,3 +47,17 @@ def cores(height: int, width: int, side: int, alignment: int) -> list[Window]:
         return [slice(start, stop) for start, stop in pairwise([*starts, length])]
 
     return [(rows, columns) for rows in cuts(height, down) for columns in cuts(width, across)]
+
+
+def shrunk_to_noise(core: Window, mask: Array, alignment: int) -> Window | None:
+    """The part of a core that spans its noisy samples, if it has any."""
+    inside = mask[core]
+    flat = inside.reshape(len(inside), -1)
+    rows, columns = np.flatnonzero(flat.any(axis=1)), np.flatnonzero(flat.any(axis=0)) // inside.shape[2]
+    if not rows.size:
+        return None
+    down, across = (
+        slice(part.start + found[0] // alignment * alignment, part.start + found[-1] + 1)
+        for part, found in zip(core, (rows, columns), strict=True)
+    )
+    return down, across

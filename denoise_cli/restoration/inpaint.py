@@ -8,7 +8,7 @@ import numpy as np
 
 from denoise_cli.image.findings import Anchor, graded, trust_of
 from denoise_cli.image.metrics import squared_error
-from denoise_cli.image.windows import Part, Window, cores
+from denoise_cli.image.windows import Part, Window, cores, shrunk_to_noise
 from denoise_cli.restoration import atlas, models, tiles
 from denoise_cli.restoration.history import Trace
 from denoise_cli.restoration.holes import hole_limits
@@ -69,7 +69,7 @@ def inpaint(task: Task, deliver: Deliver, jobs: int | None, progress: Progress |
     def restore_part(number: int) -> Trace | None:
         core, group, density = parts[number]
         near = slice(group.channels[0], group.channels[-1] + 1)
-        if (core_with_noise := tiles.shrunk_to_noise(core, task.wanted[..., near])) is None:
+        if (core_with_noise := shrunk_to_noise(core, task.wanted[..., near], tiles.ALIGNMENT)) is None:
             return None
 
         def holes(window: Window) -> Array:

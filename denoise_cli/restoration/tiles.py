@@ -15,20 +15,6 @@ Holes = Callable[[Window], Array]
 """Gives the unknown samples of a window. A mask of the whole image would take much memory."""
 
 
-def shrunk_to_noise(core: Window, mask: Array) -> Window | None:
-    """The part of a core that spans its noisy samples, if it has any."""
-    inside = mask[core]
-    flat = inside.reshape(len(inside), -1)
-    rows, columns = np.flatnonzero(flat.any(axis=1)), np.flatnonzero(flat.any(axis=0)) // inside.shape[2]
-    if not rows.size:
-        return None
-    down, across = (
-        slice(part.start + found[0] // ALIGNMENT * ALIGNMENT, part.start + found[-1] + 1)
-        for part, found in zip(core, (rows, columns), strict=True)
-    )
-    return down, across
-
-
 def with_halo(core: Window, shape: tuple[int, ...], holes: Holes, density: float, context: int = 0) -> Part:
     """Widen a core until the rest of the image cannot sway it: further in dense noise and past holes."""
     halo = ALIGNMENT * round(3 + 0.25 / (1.01 - density))

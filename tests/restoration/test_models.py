@@ -12,7 +12,7 @@ from denoise_cli import add_noise, psnr, restore
 from denoise_cli.optimize.loop import minimize
 from denoise_cli.optimize.solvers import SOLVERS
 from denoise_cli.options import choose_restoration
-from denoise_cli.restoration import models, tiles
+from denoise_cli.restoration import inpaint, models
 from denoise_cli.restoration.minimise import minimise
 from denoise_cli.restoration.models import colour, patches, texture
 from denoise_cli.restoration.models.classic import ClassicObjective
@@ -111,14 +111,14 @@ def test_trust_holds_a_sample_to_its_target(name):
 
 def test_the_work_on_each_band_does_not_grow_with_their_number(monkeypatch):
     def work(bands):
-        counts, detail, shrunk = Counter(), colour._detail, tiles.shrunk_to_noise
+        counts, detail, shrunk = Counter(), colour._detail, inpaint.shrunk_to_noise
         cube = np.dstack([face(24) // 2 + band for band in range(bands)])
         with monkeypatch.context() as patch:
             patch.setattr(colour, "_detail", lambda *given: counts.update(pairs=1) or detail(*given))
             patch.setattr(
-                tiles,
+                inpaint,
                 "shrunk_to_noise",
-                lambda core, mask: counts.update(read=mask.size) or shrunk(core, mask),
+                lambda core, mask, step: counts.update(read=mask.size) or shrunk(core, mask, step),
             )
             restore(
                 cube, mask=np.random.default_rng(0).random(cube.shape) < 0.05, alpha_channel=False, jobs=1

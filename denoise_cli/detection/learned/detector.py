@@ -11,7 +11,7 @@ from denoise_cli.detection.scene import Scene, of_polarity, working_planes
 from denoise_cli.detection.settings import Detection
 from denoise_cli.image.findings import Anchor, Findings, graded
 from denoise_cli.image.levels import Range, cast_values, infer_range
-from denoise_cli.image.windows import Part, cores
+from denoise_cli.image.windows import Part, cores, shrunk_to_noise
 from denoise_cli.runtime.arrays import Array
 from denoise_cli.runtime.threads import ordered_map
 from denoise_cli.runtime.tuning import tried_or
@@ -130,11 +130,9 @@ def find(scene: Scene, settings: Detection, where: Array | None = None) -> Findi
             for plane, values in zip(whole[*part.core, channels].transpose(2, 0, 1), found, strict=True):
                 plane[:] = values
 
-    parts = [
-        Part.around(core, HALO, image.shape)
-        for core in cores(len(image), image.shape[1], TILE, ALIGNMENT)
-        if where is None or where[core].any()
-    ]
+    every = cores(len(image), image.shape[1], TILE, ALIGNMENT)
+    noisy = every if where is None else [shrunk_to_noise(core, where, ALIGNMENT) for core in every]
+    parts = [Part.around(core, HALO, image.shape) for core in noisy if core]
     jobs = [(part, channels) for part in parts for channels in channel_sets(image.shape[2])]
     for done, _ in enumerate(ordered_map(examine, jobs, scene.jobs), start=1):
         scene.progress(done, len(jobs))
