@@ -14,7 +14,7 @@ from training.simulate.trials import patch_trial
 
 MIX = Mix(instruments=0.02, graphics=0.12)
 SIDE = 48
-"""Twice the detector's halo, so that the middle of a patch has all its context."""
+"""About as far as the network sees, so that the middle of a patch has all its context."""
 PATCHES_A_BATCH = 16
 """On one core, more small steps gain more than fewer large ones."""
 CLEAN_SHARE = 0.17
