@@ -133,6 +133,18 @@ def restoring_scale(image: Array, unknown: Array, detection: Detection) -> Worki
     return working_scale(image, unknown, Range(*detection.range) if detection.range else None)
 
 
+def _scale_of_what_is_left(
+    image: Array, unknown: Array, found: Findings, detection: Detection
+) -> WorkingScale:
+    lost = unknown
+    if found.anchor is not None:
+        lost = found.anchor.grades == 0
+        lost &= unknown
+    if lost.all():
+        raise DenoiseError("every sample is flagged as noise, so there is nothing to restore from")
+    return restoring_scale(image, lost, detection)
+
+
 def _wants_grain(found: Findings, options: Restoration) -> bool:
     on_film = (name in DETECTORS and DETECTORS[name].is_for_film for name in (found.noise or "").split(","))
     return any(on_film) if options.grain is None else options.grain
@@ -151,22 +163,16 @@ def restore(
 ) -> Result:
     """`protected` and `reference` must have the image's shape."""
     mask, traces, copies = found.mask, list[Trace](), 1
-    planes, repairs = sensor_planes(image, detection.bayer), Repairs(image, mask, detection.reserved)
+    planes, unknown = sensor_planes(image, detection.bayer), unknown_samples(image, mask, protected)
+    # Before the picture is copied, since this takes memory too.
+    scale = _scale_of_what_is_left(image, unknown, found, detection) if mask.any() else None
+    repairs = Repairs(image, mask, detection.reserved)
 
     def deliver(plane: Window, window: Window, channel: int, values: Array) -> None:
         for copy in range(copies):
             repairs.write(values, (*within(plane, window, image.shape), channel + copy))
 
-    if mask.any():
-        unknown = unknown_samples(image, mask, protected)
-        lost = unknown
-        if found.anchor is not None:
-            lost = found.anchor.grades == 0
-            lost &= unknown
-        if lost.all():
-            raise DenoiseError("every sample is flagged as noise, so there is nothing to restore from")
-        scale = restoring_scale(image, lost, detection)
-        del lost
+    if scale:
         task = Task(image, unknown, scale, options, detection.max_window, found.anchor, reference, mask)
         copies = image.shape[2] if is_grey(image, unknown, mask, reference) else 1
         channels = slice(1 if copies > 1 else None)

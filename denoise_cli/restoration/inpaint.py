@@ -26,6 +26,8 @@ from denoise_cli.runtime.threads import ordered_map
 
 HOLDS_A_HOLE = 0.05
 """With this much trust in its samples, a solid patch owes nothing to what lies beyond a tile's halo."""
+SURVEYED_SAMPLES, SURVEYED_ROWS = 1 << 22, 32
+"""Of a large picture with targets, about this many samples are surveyed, in bands of this many rows."""
 
 Deliver = Callable[[Window, int, Array], None]
 """Called with a window, a channel, and a plane in which the wanted samples hold their repairs."""
@@ -46,7 +48,7 @@ class Task:
     wanted: Array
     """Those of them to restore. The others stay as they are."""
 
-    def cut(self, part: tuple[slice, ...]) -> "Task":
+    def cut(self, part: tuple[slice | Array, ...]) -> "Task":
         return replace(
             self,
             image=self.image[part],
@@ -87,6 +89,8 @@ def inpaint(task: Task, deliver: Deliver, jobs: int | None, progress: Progress |
 
 def _groups(task: Task) -> list[tuple[ChannelGroup, float]]:
     """The channels that are restored together, and the density of the noise in them."""
+    if task.anchor and (step := task.image.size // SURVEYED_SAMPLES) > 1:
+        task = task.cut((np.arange(len(task.image)) // SURVEYED_ROWS % step == 0,))
     # Samples that are trusted more than the model leave no gap in the picture.
     gaps, channels = _trusted_below(task, 1), task.image.shape[2]
     density, groups = tiles.local_density(gaps), [ChannelGroup(list(range(channels)), np.eye(channels))]
