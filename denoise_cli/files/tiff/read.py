@@ -17,6 +17,7 @@ from denoise_cli.files.palette import without_needless_colour
 from denoise_cli.files.tiff import tags as tiff_tags
 from denoise_cli.files.tiff.decode import needs_libtiff, samples_of
 from denoise_cli.files.tiff.directory import Layout
+from denoise_cli.files.tiff.fax import Fax
 from denoise_cli.files.tiff.survey import JPEG, Survey, pages, shows_measurements, survey
 from denoise_cli.files.tiff.tags import Slot, TiffDetails
 from denoise_cli.runtime.arrays import Array
@@ -207,9 +208,11 @@ def _details(page: tifffile.TiffPage, file: IO[bytes]) -> TiffDetails:
     }
     if settings["photometric"] == PHOTOMETRIC.YCBCR:
         settings["subsampling"] = (1, 1)
-    layout = Layout(page.parent.byteorder, page.parent.is_bigtiff)
+    layout, fax = Layout(page.parent.byteorder, page.parent.is_bigtiff), Fax.of(page)
     tags = tiff_tags.copied_tags(
-        layout.read(file, page.offset), converted=settings["photometric"] != page.photometric
+        layout.read(file, page.offset),
+        converted=settings["photometric"] != page.photometric,
+        is_fax=bool(fax),
     )
     if page.photometric == PHOTOMETRIC.PALETTE and page.colormap is not None:
         if page.colormap.shape[-1] < 2**page.bitspersample:
@@ -219,4 +222,4 @@ def _details(page: tifffile.TiffPage, file: IO[bytes]) -> TiffDetails:
                 page.colormap,
                 [tag for tag in tags if tag.code != tiff_tags.COLOUR_MAP],
             )
-    return TiffDetails(settings, tags, layout, depth=page.imagedepth)
+    return TiffDetails(settings, tags, layout, depth=page.imagedepth, fax=fax)

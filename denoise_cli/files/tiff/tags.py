@@ -21,9 +21,10 @@ from denoise_cli.files.tiff.directory import (
     Entry,
     Layout,
 )
+from denoise_cli.files.tiff.fax import FAX_TAGS, Fax
 from denoise_cli.runtime.arrays import Array
 
-SUBFILE_TYPE = 254
+SUBFILE_TYPE, CODING = 254, 259
 DESCRIPTION, ORIENTATION, SOFTWARE, XMP, ICC = 270, 274, 305, 700, 34675
 X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT, COLOUR_MAP = 282, 283, 296, 320
 MAKE, MODEL = 271, 272
@@ -67,15 +68,19 @@ class TiffDetails(NamedTuple):
     slot: Slot | None = None
     depth: int = 1
     """How many frames make up its page."""
+    fax: Fax | None = None
 
     def facts(self) -> Iterator[tuple[str, object]]:
         for details in (self, *(page for _, page in self.attached)):
             yield from ((f"tag {tag.code}", tag) for tag in details.tags)
         yield "byte order", self.layout.order
+        yield "compression", self.fax
 
 
-def copied_tags(entries: tuple[Entry, ...], *, converted: bool) -> list[Entry]:
-    dropped = {*STORAGE_TAGS, *RAW_DIGESTS, *(YCBCR_TAGS if converted else ())}
+def copied_tags(entries: tuple[Entry, ...], *, converted: bool, is_fax: bool) -> list[Entry]:
+    dropped = {*STORAGE_TAGS, *RAW_DIGESTS, *(YCBCR_TAGS if converted else ())} - (
+        FAX_TAGS if is_fax else set()
+    )
     return [
         e for e in entries if e.code not in dropped and e.type not in POINTER_TYPES and e.data is not None
     ]

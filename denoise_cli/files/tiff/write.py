@@ -13,7 +13,8 @@ from denoise_cli.files.codec import Destination
 from denoise_cli.files.frame import Frame, shrink
 from denoise_cli.files.palette import as_rgb, index_colours
 from denoise_cli.files.tiff import tags as tiff_tags
-from denoise_cli.files.tiff.directory import BYTE, LONG, UNDEFINED, Entry, Layout
+from denoise_cli.files.tiff.directory import BYTE, LONG, SHORT, UNDEFINED, Entry, Layout
+from denoise_cli.files.tiff.fax import BITS, FILL_ORDER, Fax
 from denoise_cli.files.tiff.tags import Slot, TiffDetails
 from denoise_cli.runtime.arrays import Array
 
@@ -21,6 +22,7 @@ CLASSIC_LIMIT = 2**32 - 2**28
 UNSPECIFIED, ALPHA = 0, 2
 MICRO_MANAGER = 51123
 RESOLUTION_TAGS = {tiff_tags.X_RESOLUTION, tiff_tags.Y_RESOLUTION, tiff_tags.RESOLUTION_UNIT}
+SPARE_CODES = {BITS: 260, FILL_ORDER: 261}
 RENAMED = "Micro-Manager finds the files of its layout by name; -o FOLDER/ keeps their names"
 
 
@@ -55,23 +57,24 @@ class TiffEncoder:
             order: Any = old.layout.order
             self._writer = tifffile.TiffWriter(self._to.file, bigtiff=big, byteorder=order)
             self._layout = Layout(order, big)
-        pages = [(samples, settings, old.tags)]
-        pages += [_attached_page(plane[..., 0], details) for plane, details in old.attached]
-        for data, settings, tags in pages:
-            extra = self._stand_ins(tags)
+        pages = [(samples, settings, old.tags, old.fax)]
+        pages += [(*_attached_page(plane[..., 0], details), details.fax) for plane, details in old.attached]
+        for data, settings, tags, fax in pages:
+            coded, own_tags = _as_fax(data, fax) if fax else ({"data": data}, [])
+            given, extra = settings | coded, self._stand_ins(tags + own_tags)
             self._writer.write(
-                data, **settings, extratags=extra, metadata=None, software=False, maxworkers=self._to.jobs
+                **given, extratags=extra, metadata=None, software=False, maxworkers=self._to.jobs
             )
 
     def _stand_ins(self, tags: list[Entry]) -> list[tuple[int, int, int, bytes, bool]]:
         """tifffile writes only UNDEFINED bytes as they are. `finish` gives them their types."""
         extra, types, late = [], [], {}
         for tag in sorted(tags, key=lambda tag: tag.code):
-            if tag.children is not None:
-                # It will not write a pointer to a directory, so a neighbouring code holds the place.
-                late[tag.code - 1] = tag
-                extra.append((tag.code - 1, BYTE, 1, b"\0", True))
-            elif tag.code in (*RESOLUTION_TAGS, tiff_tags.SUBFILE_TYPE):
+            if tag.children is not None or tag.code in SPARE_CODES:
+                # It will not write these, so a code nearby holds the place.
+                late[spare := SPARE_CODES.get(tag.code, tag.code - 1)] = tag
+                extra.append((spare, BYTE, 1, b"\0", True))
+            elif tag.code in (*RESOLUTION_TAGS, tiff_tags.SUBFILE_TYPE, tiff_tags.CODING):
                 # It always writes these itself.
                 late[tag.code] = tag
             else:
@@ -114,6 +117,13 @@ class TiffEncoder:
         if self._found_by_name and not run.in_place and self._to.path.name != run.source_name:
             notices.append(Notice(Kind.OUTPUT, RENAMED))
         return notices
+
+
+def _as_fax(bits: Array, fax: Fax) -> tuple[dict[str, Any], list[Entry]]:
+    """tifffile stores strips that are coded already, but only under a wrong name. A tag corrects that."""
+    given = {"data": iter(fax.strips(bits)), "shape": bits.shape, "dtype": bool, "compression": "packbits"}
+    tag = Entry(tiff_tags.CODING, SHORT, fax.compression.to_bytes(2, "little"))
+    return given | {"tile": None, "rowsperstrip": fax.rows_per_strip}, [tag]
 
 
 def _attached_page(plane: Array, old: TiffDetails) -> tuple[Array, dict[str, Any], list[Entry]]:
