@@ -8,6 +8,7 @@ from typing import IO, NamedTuple, Protocol
 from denoise_cli.errors import DenoiseError, Notice
 from denoise_cli.files.frame import Frame
 from denoise_cli.files.names import Run
+from denoise_cli.runtime.arrays import Array
 
 HARMLESS_PIXELS = 1 << 24
 """A claim of up to this many costs little memory, even if it is false."""
@@ -77,6 +78,7 @@ class Destination(NamedTuple):
 
 
 class Encoder(Protocol):
-    def add(self, frame: Frame) -> None: ...
+    def add(self, frame: Frame) -> Array | None:
+        """A lossy format that keeps some pixels exactly returns a (height, width) mask of the others."""
 
     def finish(self) -> list[Notice]: ...

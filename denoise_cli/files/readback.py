@@ -44,6 +44,8 @@ class Fingerprint(NamedTuple):
     picture: dict[str, object]
     metadata: dict[str, int]
     delay: float
+    inexact: Array | None
+    """In a lossy format: the pixels that are not compared, if any are."""
 
 
 def _checksum(samples: Array) -> int:
@@ -64,10 +66,12 @@ def _hashes(facts: Iterable[tuple[str, object]]) -> dict[str, int]:
     return hashes
 
 
-def _picture(frame: Frame, holds: Capacity) -> dict[str, object]:
+def _picture(frame: Frame, holds: Capacity, inexact: Array | None) -> dict[str, object]:
     """The same for the ways in which a format may store one picture: grey as RGB, or a key as alpha."""
     frame = (frame if holds.types is None else frame.as_shown()).with_key_as_alpha()
     colour, alpha = frame.colour, frame.alpha
+    if inexact is not None and inexact.shape == colour.shape[:2]:
+        colour = colour * ~inexact[..., None]
     if alpha is not None and not holds.true_colour:
         # One transparent entry stands for every hidden colour.
         colour = colour * (alpha > 0)
@@ -76,7 +80,7 @@ def _picture(frame: Frame, holds: Capacity) -> dict[str, object]:
     colour = colour[..., :1] if is_grey(colour) else colour
     return {
         "size": colour.shape[:2],
-        "samples": (colour.dtype.name, _checksum(colour)) if holds.lossless else None,
+        "samples": (colour.dtype.name, _checksum(colour)) if holds.lossless or inexact is not None else None,
         "transparency": None if alpha is None else _checksum(alpha),
     }
 
@@ -87,11 +91,11 @@ class Fingerprints(list[Fingerprint]):
     def __init__(self, holds: Capacity, replaces: bool) -> None:
         self._holds, self._replaces = holds, replaces
 
-    def add(self, frame: Frame) -> None:
+    def add(self, frame: Frame, inexact: Array | None) -> None:
         metadata = _hashes(self._facts(frame))
         # In a long stack, most frames can share one.
         metadata = self[-1].metadata if self and self[-1].metadata == metadata else metadata
-        self.append(Fingerprint(_picture(frame, self._holds), metadata, frame.delay))
+        self.append(Fingerprint(_picture(frame, self._holds, inexact), metadata, frame.delay, inexact))
 
     def _facts(self, frame: Frame) -> Iterator[tuple[str, object]]:
         if self._replaces:
@@ -113,8 +117,8 @@ class Fingerprints(list[Fingerprint]):
         read = Fingerprints(self._holds, self._replaces)
         try:
             with ImageReader(path, reading, file) as reader:
-                for frame in reader:
-                    read.add(frame)
+                for number, frame in enumerate(reader):
+                    read.add(frame, self[number].inexact if number < len(self) else None)
         except FileError as error:
             raise DenoiseError(f"it could not be read back ({error.cause})") from error
         meant, found = self._merged(), read._merged()

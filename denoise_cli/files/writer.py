@@ -91,9 +91,10 @@ class ImageWriter(AtomicFile):
     def add(self, frame: Frame) -> None:
         self.check(frame)
         with self._encoding():
-            self._encoder.add(frame)
+            inexact = self._encoder.add(frame)
+            self._unverified |= inexact is not None
             if self._unverified:
-                self._meant.add(frame)
+                self._meant.add(frame, inexact)
 
     def finish(self, trailer: bytes = b"") -> list[Notice]:
         with self._encoding():

@@ -2,7 +2,7 @@
    `instruction_sets` maps the name of each set that it has to a module of that set's kernels, narrowest first. */
 #include "system.h"
 
-extern HIDDEN PyMethodDef baseline_kernels[], avx2_kernels[], avx512_kernels[];
+extern HIDDEN PyMethodDef baseline_kernels[], avx2_kernels[], avx512_kernels[], jpeg_functions[];
 HIDDEN int add_block_cache(PyObject *module);
 
 #ifdef WITH_AVX
@@ -47,7 +47,10 @@ static int choose_kernels(PyObject *module) {
     return failed ? -1 : 0;
 }
 
-static PyModuleDef_Slot slots[] = {{Py_mod_exec, choose_kernels}, {Py_mod_exec, add_block_cache}, {0, NULL}};
+static int add_jpeg(PyObject *module) { return PyModule_AddFunctions(module, jpeg_functions); }
+
+static PyModuleDef_Slot slots[] = {
+    {Py_mod_exec, choose_kernels}, {Py_mod_exec, add_block_cache}, {Py_mod_exec, add_jpeg}, {0, NULL}};
 static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_native", .m_slots = slots};
 
 PyMODINIT_FUNC PyInit__native(void) { return PyModuleDef_Init(&definition); }
