@@ -7,9 +7,9 @@ from pathlib import Path
 
 from denoise_cli.batch.inputs import TAGS, Partners, find_inputs, names_many, tag_of
 from denoise_cli.batch.places import place_of
-from denoise_cli.errors import OptionError
+from denoise_cli.errors import FileError, OptionError
 from denoise_cli.files.atomic import STANDARD_STREAM, blamed_on, is_file, is_folder, is_pipe, is_stream
-from denoise_cli.files.formats import ANY_OTHER, FORMATS
+from denoise_cli.files.formats import ANY_OTHER, FORMATS, WIDEST_FORMAT, Reading
 from denoise_cli.files.names import Run, format_of_file, format_of_name, natural_format, renamed
 from denoise_cli.files.unread import refusal_of_file
 from denoise_cli.jobs.job import Item, Target
@@ -73,7 +73,7 @@ def plan(request: Request) -> list[Item]:
         everything=request.datasets,
         formats_stay=apart,
     )
-    items = _with_hints(items, request)
+    items = [part for item in _with_hints(items, request) for part in _pictures_apart(item, request)]
     items = [item if item.fault else replace(item, writes=_targets(item, request, sides)) for item in items]
     # The shell's *.png takes in the outputs of the last run.
     written = {place_of(target.path) for item in items for target in item.writes.values()}
@@ -93,6 +93,26 @@ def plan(request: Request) -> list[Item]:
         items = _without_planes(items, beside["infrared"])
     _check_clashes(items, request)
     return items
+
+
+def _pictures_apart(item: Item, request: Request) -> list[Item]:
+    """A document that goes to a format of single pictures gives a file for each of its images."""
+    is_asked = request.format not in (None, WIDEST_FORMAT) and (
+        not request.output or request.is_folder(request.output)
+    )
+    if not is_asked or item.fault or not FORMATS[format_of_file(item.source) or ANY_OTHER].is_document:
+        return [item]
+    from denoise_cli.files.reader import ImageReader
+
+    try:
+        with ImageReader(item.source, Reading()) as reader:
+            count = reader.length
+    except FileError as error:
+        return [replace(item, fault=error.cause)]
+    names = (
+        item.name.with_stem(f"{item.name.stem}-{n:0{max(len(str(count)), 3)}}") for n in range(1, count + 1)
+    )
+    return [replace(item, name=name, picture=number) for number, name in enumerate(names)]
 
 
 def _without_planes(items: list[Item], place: Path) -> list[Item]:
@@ -144,10 +164,14 @@ def with_partners(items: list[Item], key: str, place: Path, recursive: bool) -> 
     return paired
 
 
+def _mask_format(item: Item) -> str:
+    return WIDEST_FORMAT if FORMATS[name := natural_format(item.source)].is_document else name
+
+
 def _targets(item: Item, request: Request, sides: Mapping[str, str]) -> dict[str, Target]:
     targets = {request.main: _main_target(item, request)}
     for key, place in sides.items():
-        name = "csv" if key == "log" else "png" if key == "preview" else natural_format(item.source)
+        name = "csv" if key == "log" else "png" if key == "preview" else _mask_format(item)
         if request.is_folder(place):
             targets[key] = Target(Path(place, renamed(item.name, name, SIDE_FILES[key])), name)
         else:
@@ -164,12 +188,19 @@ def _targets(item: Item, request: Request, sides: Mapping[str, str]) -> dict[str
 def _main_target(item: Item, request: Request) -> Target:
     if request.in_place:
         return Target(item.source, format_of_file(item.source) or "png")
-    name = request.format or natural_format(item.source)
+    name = request.format or (natural_format(item.source) if request.main == "output" else _mask_format(item))
     piped = is_pipe(item.source)
     if request.output is None:
         if piped:
             return Target(STANDARD_STREAM, name if request.format else "")
-        return Target(renamed(item.source, name, request.tag), name)
+        return Target(
+            renamed(
+                item.source if item.picture is None else item.source.with_name(item.name.name),
+                name,
+                request.tag,
+            ),
+            name,
+        )
     if request.is_folder(request.output):
         return Target(Path(request.output, renamed(item.name, name)), name)
     output, asked = Path(request.output), request.format

@@ -25,6 +25,7 @@ class Source(NamedTuple):
     insists: bool
     alpha_channel: bool | None
     infrared: bool
+    picture: int | None
 
     def check_size(self, width: int, height: int, channels: int = 1) -> None:
         if min(width, height, channels) < 1:

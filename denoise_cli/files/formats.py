@@ -35,6 +35,8 @@ class Reading(NamedTuple):
     """For plain arrays: whether the last of two or four channels is alpha. None is yes, with a warning."""
     infrared: bool = False
     """Whether a grey page that follows a colour page of its size is that page's infrared plane."""
+    picture: int | None = None
+    """For a document: the one image to read, counted from 0. None reads them all."""
 
 
 class Searched(Enum):
@@ -89,6 +91,8 @@ class Format(NamedTuple):
     """The fields of `Reading` that have an effect only on some formats."""
     always_read_back: bool = False
     """For encoders whose lossless mode cannot be relied on. Others are read back only to replace an input."""
+    is_document: bool = False
+    """Whether it holds separate images among other things. It is written only as a copy of an input."""
 
 
 DEFAULT_FORMAT, WIDEST_FORMAT, ANY_OTHER = "png", "tiff", "other"
@@ -222,6 +226,19 @@ FORMATS = {
             known_by_name=True,
         ),
         Format(
+            "pdf",
+            (".pdf",),
+            rb"\s*%PDF-",
+            "pdf.read:read",
+            "pdf.write:PdfEncoder",
+            Capacity(metadata=("icc",), cmyk=True, palette=True),
+            stays=True,
+            searched=Searched.IF_ALONE,
+            extra="pdf",
+            always_read_back=True,
+            is_document=True,
+        ),
+        Format(
             ANY_OTHER,
             OTHER_SUFFIXES,
             b"",
@@ -234,4 +251,4 @@ FORMATS = {
         ),
     )
 }
-WRITTEN = [name for name, row in FORMATS.items() if row.encoder]
+WRITTEN = [name for name, row in FORMATS.items() if row.encoder and not row.is_document]

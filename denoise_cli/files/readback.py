@@ -44,8 +44,8 @@ class Fingerprint(NamedTuple):
     picture: dict[str, object]
     metadata: dict[str, int]
     delay: float
-    inexact: Array | None
-    """In a lossy format: the pixels that are not compared, if any are."""
+    inexact: bytes | None
+    """With lossy coding: the pixels that are not compared. They are compressed, as a book has many pages."""
 
 
 def _checksum(samples: Array) -> int:
@@ -66,12 +66,13 @@ def _hashes(facts: Iterable[tuple[str, object]]) -> dict[str, int]:
     return hashes
 
 
-def _picture(frame: Frame, holds: Capacity, inexact: Array | None) -> dict[str, object]:
+def _picture(frame: Frame, holds: Capacity, inexact: bytes | None) -> dict[str, object]:
     """The same for the ways in which a format may store one picture: grey as RGB, or a key as alpha."""
     frame = (frame if holds.types is None else frame.as_shown()).with_key_as_alpha()
     colour, alpha = frame.colour, frame.alpha
-    if inexact is not None and inexact.shape == colour.shape[:2]:
-        colour = colour * ~inexact[..., None]
+    if inexact:
+        bits = np.unpackbits(np.frombuffer(zlib.decompress(inexact), np.uint8), count=colour[..., 0].size)
+        colour = colour * (bits == 0).reshape(*colour.shape[:2], 1)
     if alpha is not None and not holds.true_colour:
         # One transparent entry stands for every hidden colour.
         colour = colour * (alpha > 0)
@@ -80,7 +81,7 @@ def _picture(frame: Frame, holds: Capacity, inexact: Array | None) -> dict[str, 
     colour = colour[..., :1] if is_grey(colour) else colour
     return {
         "size": colour.shape[:2],
-        "samples": (colour.dtype.name, _checksum(colour)) if holds.lossless or inexact is not None else None,
+        "samples": (colour.dtype.name, _checksum(colour)) if holds.lossless or inexact else None,
         "transparency": None if alpha is None else _checksum(alpha),
     }
 
@@ -92,6 +93,9 @@ class Fingerprints(list[Fingerprint]):
         self._holds, self._replaces = holds, replaces
 
     def add(self, frame: Frame, inexact: Array | None) -> None:
+        self._add(frame, None if inexact is None else zlib.compress(np.packbits(inexact).data, 1))
+
+    def _add(self, frame: Frame, inexact: bytes | None) -> None:
         metadata = _hashes(self._facts(frame))
         # In a long stack, most frames can share one.
         metadata = self[-1].metadata if self and self[-1].metadata == metadata else metadata
@@ -118,7 +122,7 @@ class Fingerprints(list[Fingerprint]):
         try:
             with ImageReader(path, reading, file) as reader:
                 for number, frame in enumerate(reader):
-                    read.add(frame, self[number].inexact if number < len(self) else None)
+                    read._add(frame, self[number].inexact if number < len(self) else None)
         except FileError as error:
             raise DenoiseError(f"it could not be read back ({error.cause})") from error
         meant, found = self._merged(), read._merged()

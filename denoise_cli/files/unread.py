@@ -13,7 +13,6 @@ def _with_python(package: str, samples: str) -> str:
 
 MAGICK = "magick FILE out.tif"
 UNREAD = {
-    "a PDF": (rb"%PDF-", "pdfimages -png -tiff -j FILE page"),
     "PostScript": (rb"%!PS|\xc5\xd0\xd3\xc6", "gs -o out.png -sDEVICE=png16m -dEPSCrop -r72 FILE"),
     "an MRC file": (rb".{208}MAP[ \0]", _with_python("mrcfile", "mrcfile.read('FILE')")),
     "a NIfTI file": (

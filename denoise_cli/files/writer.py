@@ -92,7 +92,7 @@ class ImageWriter(AtomicFile):
         self.check(frame)
         with self._encoding():
             inexact = self._encoder.add(frame)
-            self._unverified |= inexact is not None
+            self._unverified |= inexact is not None and self._length == 1
             if self._unverified:
                 self._meant.add(frame, inexact)
 

@@ -37,7 +37,9 @@ class OpenFiles(ExitStack):
         super().__init__()
         self.report = Report()
         with ExitStack() as opened:
-            self.source = opened.enter_context(ImageReader(item.source, reading))
+            self.source = opened.enter_context(
+                ImageReader(item.source, reading._replace(picture=item.picture))
+            )
             self.others = {
                 key: opened.enter_context(ImageReader(path, reading._replace(insists=False)))
                 for key, path in item.reads.items()
@@ -50,6 +52,10 @@ class OpenFiles(ExitStack):
                 else:
                     # A piped input's format is known only now.
                     name = name or self.source.natural_output
+                    if FORMATS[name].is_document and (key != "output" or name != self.source.format):
+                        raise FileError(
+                            path, f"{name.upper()} is written only from {name.upper()}; use .png or .tif"
+                        )
                     length = 1 if key == "preview" else frames_out or self.source.length
                     replaces = (reading, self.source.about) if item.run.in_place and key == "output" else None
                     writer = self.images[key] = ImageWriter(path, name, length, threads, item.run, replaces)

@@ -10,6 +10,7 @@ EXTRAS = {
     "cluster": ("distributed",),
     "fits": ("astropy",),
     "hdf5": ("h5py", "hdf5plugin"),
+    "pdf": ("pikepdf", "pypdfium2"),
     "plot": ("matplotlib",),
 }
 

@@ -87,7 +87,6 @@ def test_what_would_be_reduced_or_needs_a_program_is_refused(cli):
 @pytest.mark.parametrize(
     ("head", "name", "tool"),
     [
-        (b"%PDF-1.4", "PDF", "pdfimages"),
         (bytes(208) + b"MAP DD", "MRC", "mrcfile"),
         (bytes(344) + b"n+1\0", "NIfTI", "nibabel"),
         (gzip.compress(bytes(344) + b"n+1\0", mtime=0), "NIfTI", "nibabel"),
@@ -139,7 +138,6 @@ def mixed_depths(name, pixels):
         pytest.param(name, write, marks=needs(shutil.which(program), program))
         for name, write, program in [
             ("a.eps", save, "gs"),
-            ("fax.pdf", lambda name, pixels: save(name, pixels > 127), "pdfimages"),
             ("a.j2k", mixed_depths, "opj_decompress"),
         ]
     ],

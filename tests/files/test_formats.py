@@ -41,7 +41,7 @@ def as_channels(read, count):
 
 
 def test_every_row_has_its_layouts():
-    assert [name for name in FORMATS if not LAYOUTS.get(name)] == []
+    assert [name for name, row in FORMATS.items() if not (LAYOUTS.get(name) or row.is_document)] == []
 
 
 @pytest.mark.parametrize(
