@@ -228,7 +228,7 @@ def test_a_full_disk_harms_nothing(cli, suffix):
         [*COMMAND, "restore", "in", "--in-place", "-q"],
         capture_output=True,
         text=True,
-        preexec_fn=file_size_limit(9999),
+        preexec_fn=file_size_limit(2999),
     )
     assert (ran.returncode, ran.stderr.count("cannot write"), ran.stderr.count("\n")) == (1, 2, 2)
     assert contents("in") == before
