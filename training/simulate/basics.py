@@ -54,7 +54,7 @@ def binned(fine: Array, side: int) -> Array:
     )
 
 
-def turned(down: Array, across: Array, angle: float) -> tuple[Array, Array]:
+def turned(down: Array, across: Array, angle: float | Array) -> tuple[Array, Array]:
     return down * np.sin(angle) + across * np.cos(angle), down * np.cos(angle) - across * np.sin(angle)
 
 

@@ -170,13 +170,13 @@ def _specks(clean: Array, random: Random) -> Array | None:
     return values
 
 
-def _dust(clean: Array, random: Random) -> Array | None:
+def soft_dust(clean: Array, random: Random, fewest: int = 10) -> Array | None:
     """Soft discs on a photograph, bright if it is dark, and perhaps with the scanner's grain."""
     shape, level = clean.shape[:2], float(np.median(clean[::4, ::4]))
     crowding = random.field(shape, 40) ** random.one_of(0, 0, 3)
     seeds = random.random(shape) < random.log_uniform(2e-4, 6e-3) * crowding / crowding.mean()
     is_photograph = clean.dtype == np.uint8 and not is_drawn(clean)
-    if not is_photograph or seeds.sum() < 10 or level < 35 or _roughness(clean) > 20:
+    if not is_photograph or seeds.sum() < fewest or level < 35 or _roughness(clean) > 20:
         return None
     cover, sizes = np.zeros(shape, bool), random.integers(3, size=shape)
     for size, radius in enumerate(np.linspace(random.uniform(0.9, 1.6), random.uniform(2.5, 4.5), 3)):
@@ -210,7 +210,7 @@ DEFECTS: dict[str, Callable[[Array, Random], Array | None]] = {
     "tracks": _tracks,
     "lines": _lines,
     "specks": _specks,
-    "dust": _dust,
+    "dust": soft_dust,
     "holes": _holes,
     "no picture": _no_picture,
 }

@@ -96,11 +96,16 @@ def _hair(canvas: Canvas, random: Random) -> None:
     count = 3 + int(canvas.scale * random.log_uniform(*((100, 1200) if is_long else (15, 80))) / step)
     bends = random.log_uniform(0.04, 0.45) * _wander(count, random.log_uniform(1, 8), random)
     bends += random.normal(0, 0.8, count) * (random.random(count) < random.one_of(0, 0.05))
-    width = canvas.scale * random.log_uniform(2, 7) + 0.25
+    width = canvas.scale * random.log_uniform(2, 9) + 0.25
     beading = [_wander(count, random.log_uniform(0.4, 4), random) for _ in range(2)]
     widths, opacities = np.exp(random.uniform(0, 0.35, (2, 1)) * beading)
     path = _path(middle, random.uniform(0, 2 * np.pi) + np.cumsum(bends), step)
-    canvas.stroke(path, width * widths, np.sqrt(canvas.opacity(random)) * opacities)
+    canvas.stroke(path, width * widths, (opacity := np.sqrt(canvas.opacity(random))) * opacities)
+    # A fibre frays.
+    for _ in range(random.one_of(0, 0, 1, 3)):
+        strand = _path(np.zeros(2), random.uniform(0, 2 * np.pi) + np.cumsum(random.normal(0, 0.3, 6)), step)
+        start = path[random.one_of(0, -1, int(random.integers(count)))]
+        canvas.stroke(strand - strand[0] + start, np.full(6, width / 2), np.full(6, opacity))
 
 
 def _scratch(canvas: Canvas, random: Random) -> None:
@@ -119,8 +124,8 @@ def _scratch(canvas: Canvas, random: Random) -> None:
 def _crack(canvas: Canvas, random: Random) -> None:
     """Ragged, of uneven width, and with finer branches."""
     step, opacity = max(3 * canvas.scale, 1), np.sqrt(canvas.opacity(random))
-    width, start = canvas.scale * random.log_uniform(2.5, 9) + 0.3, canvas.somewhere(random)
-    angle, raggedness = random.uniform(0, 2 * np.pi), random.uniform(0.15, 0.6)
+    width, start = canvas.scale**0.5 * random.log_uniform(1, 5), canvas.somewhere(random)
+    angle, raggedness = random.uniform(0, 2 * np.pi), random.uniform(0.12, 0.5)
     for branch in range(random.integers(1, 5)):
         count = 4 + int(random.log_uniform(10, 80) * (1 if branch else 2.5) / step)
         angles = angle + raggedness * _wander(count, 0.8, random) + np.cumsum(random.normal(0, 0.07, count))
@@ -129,14 +134,16 @@ def _crack(canvas: Canvas, random: Random) -> None:
         widths, opacities = np.exp(
             random.uniform(0.2, 0.5, (2, 1)) * [_wander(count, 1, random) for _ in range(2)]
         )
-        canvas.stroke(path, width * widths, opacity * opacities)
+        # It opens more widely in some places, and dies away in others.
+        gape = np.exp(random.uniform(0, 0.5) * _wander(count, 8, random))
+        canvas.stroke(path, (width * widths * gape).clip(max=7), opacity * opacities * gape)
         start, angle = path[random.integers(count)], angle + random.one_of(-1, 1) * random.uniform(0.5, 1.6)
         width *= random.uniform(0.5, 1)
 
 
 SHAPES: dict[str, tuple[Callable[[Canvas, Random], None], float]] = {
     "specks": (_speck, 1),
-    "hairs": (_hair, 5),
+    "hairs": (_hair, 4),
     "scratches": (_scratch, 1.5),
     "cracks": (_crack, 10),
 }
@@ -152,4 +159,4 @@ def cover(kind: str, density: float, shape: Shape, scale: float, outlines: Outli
         draw(canvas, random)
     # Lanczos rings, and a bare average aliases. Copies of scans are made in both ways.
     kernel = random.one_of(Image.Resampling.LANCZOS, Image.Resampling.BOX)
-    return np.asarray(sheet.convert("F").resize(shape[::-1], kernel)) / 255
+    return np.asarray(np.asarray(sheet.convert("F").resize(shape[::-1], kernel)) / 255)

@@ -20,13 +20,19 @@ SHARPEST_SCALE = 0.25
 DENSITIES = (1.2e-3, 1.8e-2)
 """Of a dirty scan, in specks for each pixel at the smallest scale."""
 MIXTURES: dict[tuple[str, ...], float] = {
-    ("specks",): 0.15,
-    ("specks", "hairs"): 0.28,
+    ("specks",): 0.1,
+    ("specks", "hairs"): 0.24,
+    ("hairs",): 0.07,
     ("specks", "scratches"): 0.2,
     ("specks", "hairs", "scratches"): 0.18,
     ("scratches",): 0.09,
-    ("specks", "cracks"): 0.1,
+    ("specks", "cracks"): 0.07,
+    ("cracks",): 0.05,
 }
+FEWEST_CRACKS = 3e-3
+"""As a density. A print that has cracked at all has many."""
+OLD_PRINT_SHARE = 0.8
+"""Of cracked prints have no colours of their own."""
 POLARITIES: dict[tuple[int, ...], float] = {(0,): 0.46, (1,): 0.38, (0, 1): 0.16}
 """Dirt is bright (0) on a negative that was inverted, and dark (1) on a slide. A print may have both."""
 
@@ -44,37 +50,98 @@ def _soft(values: Array, sigma: float) -> Array:
     return np.asarray(gaussian_filter(values, sigma, axes=(0, 1), truncate=3))
 
 
+def _slopes(plane: Array) -> Array:
+    return np.moveaxis(np.array(np.gradient(plane)), 0, 2)
+
+
+def _tone(polarity: int, values: Array, random: Random) -> Array:
+    """Of dirt, and of the marks that must be told from it by their shape. It may take the picture's hue."""
+    level = random.uniform(0, random.one_of(5, 70)) if polarity else 270 - random.log_uniform(8, 90)
+    tint = random.normal(0, random.one_of(0, 5, 12, 25), values.shape[2])
+    tint -= random.one_of(0, 0, random.uniform(0, 60)) * np.array([0, 0.35, 1])[: values.shape[2]]
+    hue = (mean := values.mean(axis=(0, 1))) - mean.mean()
+    return np.asarray(
+        (level + tint + hue * random.one_of(0, random.uniform(0, 0.7))).clip(0, 270), np.float32
+    )
+
+
 def _lettered(values: Array, random: Random) -> Array:
     ink, (height, width) = lettering(values.shape[:2], random), values.shape[:2]
-    tone = random.one_of(*random.uniform((190, 190, 0), (255, 255, 70)), random.uniform(0, 255, 3))
     ink = _soft(ink, random.uniform(0.2, 0.9)) * random.uniform(0.5, 1)
+    tone = _tone(random.one_of(0, 0, 1), values, random)
     return np.asarray(values + ink.reshape(height, width, 1) * (tone - values), np.float32)
 
 
+def _line(distance: Array, width: float) -> Array:
+    """The opacity at that distance from the middle of a crisp line, of half that width."""
+    return np.asarray((width + 0.55 - np.abs(distance)).clip(0, 1.1) / 1.1)
+
+
 def _wired(values: Array, random: Random) -> Array:
-    """Wires, rigging, fences and lit rims: even, unbroken and seldom alone."""
+    """Wires, fences, ridges and lit rims: even, unbroken and seldom alone."""
     rows, columns = np.indices(values.shape[:2], np.float32) - random.uniform(0, len(values), (2, 1, 1))
-    tone, width = random.one_of(10, 40, 70, random.uniform(130, 255, 3)), random.log_uniform(0.55, 1.8)
-    angle, spacing, way = (
-        random.uniform(0, np.pi),
-        random.log_uniform(9, 40),
-        random.one_of("wires", "mesh", "rims"),
+    way, angle = (
+        random.one_of("wires", "mesh", "mesh", "ridges", "rims"),
+        random.one_of(0, np.pi / 2, *random.uniform(0, np.pi, 2)),
     )
-    ripple, opacity = random.uniform(0, spacing / 8), random.uniform(0.4, 1)
-    for number in range(2 if way == "mesh" else random.integers(1, 5)):
+    tone = _tone(random.chance(0.8 if way == "wires" else 0.25), values, random)
+    width, spacing = random.log_uniform(0.45, 1.6), random.log_uniform(8, 32)
+    ripple, opacity = random.uniform(0, spacing / 8), random.uniform(0.35, 1)
+    shading, is_crisp = random.one_of(0, random.normal(0, 0.5)), random.chance(0.5)
+    for number in range({"mesh": 2, "ridges": 1}.get(way) or random.integers(1, 4)):
         along, across = turned(
             rows, columns, angle + number * (random.uniform(0.8, 2) if way == "mesh" else 0.03)
         )
         across = across + random.normal(0, 1e-3) * along**2
+        waves = ripple * np.sin(2 * np.pi * along / spacing) * (way == "mesh")
         distance = {
             "wires": across - random.normal(0, spacing),
-            "mesh": (across + ripple * np.sin(2 * np.pi * along / spacing)) % spacing - spacing / 2,
-            "rims": np.hypot(along, across * (1 + ripple / 8)) - random.uniform(5, 60),
-        }[way]
-        ink = opacity * np.exp(-0.5 * (distance / width) ** 2)
-        ink *= random.field(ink.shape, 12) if way == "rims" else 1
-        values = values + ink[..., None] * (tone - values)
+            "rims": np.hypot(along, across * (1 + ripple / 8)) - random.uniform(8, 60),
+        }.get(way, (across + waves) % spacing - spacing / 2) / width
+        ink = opacity * (_line(distance * width, width) if is_crisp else np.exp(-0.5 * distance**2))
+        if way == "rims":
+            ink *= (1 + np.cos(random.one_of(1, 2) * np.arctan2(across, along))) / 2
+        elif way == "ridges":
+            ink *= np.exp(-((along / random.uniform(15, 60)) ** 2))
+        values = values * (1 + shading * distance * ink)[..., None] + ink[..., None] * (tone - values)
     return np.asarray(values, np.float32)
+
+
+def _patterned(values: Array, random: Random) -> Array:
+    """Chains, stitches, beads and lace: one small shape, again and again. Dirt never repeats itself."""
+    rows, columns = np.indices(values.shape[:2], np.float32) - random.uniform(0, len(values), (2, 1, 1))
+    along, across = turned(
+        rows, columns, random.one_of(0, np.pi / 2, random.uniform(0, np.pi)) + random.normal(0, 0.1)
+    )
+    across, spacing = across + random.normal(0, 2e-3) * along**2, random.log_uniform(5, 32)
+    if random.chance(0.3):
+        across = (across + spacing / 2) % (spacing * random.uniform(1, 2)) - spacing / 2
+    radius, stretch = spacing * random.one_of(0, *random.uniform(0.1, 0.35, 2)), random.log_uniform(1, 3.5)
+    width, ink = random.log_uniform(0.35, 1.4), np.zeros_like(rows)
+    for shift in random.one_of((0,), (0, 0.5)):
+        link, within = np.divmod(along / spacing + shift, 1)
+        tilt = random.one_of(0, 0.25) * np.sin(link * random.uniform(1, 3))
+        lengthwise, sideways = turned(across, (within - 0.5) * spacing, tilt)
+        distance = np.hypot(lengthwise / stretch, sideways) - radius / stretch**0.5 * random.uniform(0.5, 1)
+        ink = np.maximum(ink, _line(distance, width))
+    tone, ink = _tone(random.chance(0.25), values, random), ink[..., None] * random.uniform(0.5, 1)
+    shadow = random.one_of(0, random.uniform(0, 0.6)) * np.roll(ink, random.integers(-2, 3, 2), (0, 1))
+    return np.asarray(values * (1 - shadow) * (1 - ink) + ink * tone, np.float32)
+
+
+def _glinting(values: Array, random: Random) -> Array:
+    """As on metal or glaze. Highlights follow the picture's own ridges, which dirt does not."""
+    brightness = _soft(values.mean(axis=2), random.uniform(0.6, 1.2))
+    ridges = (brightness - _soft(brightness, random.uniform(2, 5))).clip(0)
+    strength = min(random.uniform(100, 400), 15 * ridges.max())
+    shine = strength * (ridges / (ridges.max() + 1)) ** random.uniform(2, 6)
+    return np.asarray(values * random.uniform(0.5, 1) + shine[..., None], np.float32)
+
+
+def _recoloured(values: Array, random: Random) -> Array:
+    """So that the few pictures are not learned by heart."""
+    grey = values.mean(axis=2, keepdims=True)
+    return np.asarray(grey + (values - grey)[..., random.permutation(3)] * random.uniform(0.5, 1.5))
 
 
 def _toned(values: Array, random: Random) -> Array:
@@ -91,16 +158,23 @@ def _negative(values: Array, random: Random) -> Array:
 
 
 def _exposed(values: Array, random: Random) -> Array:
-    return np.asarray(255 * (values.clip(0) / 255) ** random.log_uniform(0.45, 2.2), np.float32)
+    powers = random.log_uniform(0.55, 1.8) * random.lognormal(0, 0.12, values.shape[2])
+    return np.asarray(255 * (values.clip(0) / 255) ** powers, np.float32)
 
 
-FILM_LOOKS: dict[Callable[[Array, Random], Array], float] = {
-    _lettered: 0.13,
-    _wired: 0.06,
-    _exposed: 0.3,
-    _toned: 0.14,
-    _negative: 0.06,
-}
+Looks = dict[Callable[[Array, Random], Array], float]
+"""Each with its chance."""
+MARKS: Looks = {_lettered: 0.05, _wired: 0.08, _patterned: 0.04}
+FILM_LOOKS: Looks = {_recoloured: 0.3, _glinting: 0.25, **MARKS, _exposed: 0.2, _toned: 0.08, _negative: 0.07}
+SCANNER_LOOKS: Looks = {_exposed: 0.25, _toned: 0.08}
+"""These come after the dirt, and so colour it too."""
+
+
+def _with_looks(pixels: Array, looks: Looks, random: Random) -> Array:
+    values = pixels.astype(np.float32)
+    for look, chance in looks.items():
+        values = look(values, random) if values.shape[2] == 3 and random.chance(chance) else values
+    return values
 
 
 def photograph(draw: Callable[[Shape, Random], Array], shape: Shape, scale: float, random: Random) -> Array:
@@ -108,10 +182,10 @@ def photograph(draw: Callable[[Shape, Random], Array], shape: Shape, scale: floa
     softness = random.pick({1: 0.45, random.uniform(0.55, 1): 0.07, random.log_uniform(1, 2.5): 0.48})
     zoom = softness * max(scale / SHARPEST_SCALE, 1)
     source = draw((int(np.ceil(shape[0] / zoom)), int(np.ceil(shape[1] / zoom))), random)
-    values = source.astype(np.float32).repeat(3 // source.shape[2], axis=2)
-    for look, chance in FILM_LOOKS.items():
-        values = look(values, random) if random.chance(chance) else values
-    image = as_image(octets(values)).resize(shape[::-1], Image.Resampling.LANCZOS)
+    values = _with_looks(source.repeat(3 // source.shape[2], axis=2), FILM_LOOKS, random)
+    pixels = as_pixels(as_image(octets(values)).resize(shape[::-1], Image.Resampling.LANCZOS))
+    # Marks that are in focus before a soft background are the most like dirt.
+    image = as_image(octets(_with_looks(pixels, MARKS, random)))
     return as_pixels(image.convert("L") if random.chance(0.15) else image)
 
 
@@ -123,37 +197,35 @@ def _grain(values: Array, scale: float, random: Random) -> Array:
     return np.asarray(strength * noise * (0.3 + values / 128) ** random.uniform(-0.3, 0.6), np.float32)
 
 
-def _tone(polarity: int, kind: str, shape: tuple[int, ...], random: Random) -> Array:
-    """Of opaque dirt. A scratch that reaches only some of the dyes has a colour."""
-    tint = random.normal(0, random.one_of(0, 5, 12, 35 if kind == "scratches" else 15), shape[2])
-    if kind == "cracks":
-        tint = -random.uniform(0, 60) * np.array([0, 0.35, 1])[: shape[2]]
-    level = random.uniform(0, random.one_of(15, 70)) if polarity else 270 - random.log_uniform(8, 90)
-    return np.asarray((level + tint).clip(0, 270), np.float32)
+def _creased(values: Array, opacity: Array, random: Random) -> tuple[Array, Array]:
+    """The picture, lit from one side along its cracks, and how much that moves each pixel."""
+    ridge = _soft(opacity, random.uniform(0.6, 1.5))
+    slope = _slopes(ridge) @ random.normal(0, 0.9, 2) - random.uniform(0, 0.4) * ridge
+    return values * (1 + slope.clip(-0.5, 0.3)[..., None].astype(np.float32)), np.abs(slope)
 
 
-def _with_dirt(values: Array, scale: float, outlines: Outlines, random: Random) -> Scan:
-    shape, kinds = values.shape[:2], random.pick(MIXTURES)
+def _with_dirt(
+    values: Array, kinds: tuple[str, ...], scale: float, outlines: Outlines, random: Random
+) -> Scan:
+    shape = values.shape[:2]
     polarities = (0,) if "cracks" in kinds else random.pick(POLARITIES)
     covers, densities, dirty = np.zeros((2, *shape), np.float32), np.zeros(2), values
     # Blur mixes light, and not the values that encode it, unless the scan was reduced afterwards.
     softness, gamma = random.uniform(0.15, 0.35 + scale), random.one_of(1, 1, 1.5, 2.2)
-    softness *= random.chance(0.45 + scale)
+    softness = random.uniform(0.3, 0.9) if "cracks" in kinds else softness * random.chance(0.45 + scale)
     # A scanner's three colours are seldom quite in register.
     fringes = random.normal(0, random.one_of(0, 0.05, 0.15), (2, values.shape[2])).astype(np.float32)
     for polarity in polarities:
         densities[polarity] = random.log_uniform(*DENSITIES) * SCALES[0] / scale
         for kind in kinds:
-            density = max(densities[polarity] / len(kinds), 1e-3 * (kind == "cracks"))
+            density = max(densities[polarity] / len(kinds), FEWEST_CRACKS * (kind == "cracks"))
             opacity = cover(kind, density, shape, scale, outlines, random)
             if kind == "cracks":
-                # The lifted edge casts a shadow.
-                shadow = _soft(np.roll(opacity, random.integers(-2, 3, 2), (0, 1)), 0.4 + scale)
-                dirty = dirty * (1 - random.uniform(0, 0.4) * shadow[..., None])
-                covers[polarity] += shadow
+                dirty, relief = _creased(dirty, opacity, random)
+                covers[polarity] += relief
             covers[polarity] += (opacity := _soft(opacity, softness)).clip(0)
-            opacity = opacity[..., None] + np.dstack(np.gradient(opacity)) @ fringes
-            tone, under = _tone(polarity, kind, values.shape, random), dirty.clip(0, 270)
+            opacity = opacity[..., None] + _slopes(opacity) @ fringes
+            tone, under = _tone(polarity, values, random), dirty.clip(0, 270)
             if not polarity:
                 tone, under = 270 - tone, 270 - under
             # Dirt blocks light, so it never moves a sample the other way.
@@ -168,11 +240,13 @@ def scanned(
     picture: Array, scale: float, outlines: Outlines, random: Random, stays_clean: bool = False
 ) -> Scan:
     """Grain comes before the dirt. The scanner's noise and sharpening, and JPEG, come after it."""
-    values = picture.astype(np.float32)
+    values, kinds = picture.astype(np.float32), random.pick(MIXTURES)
+    if values.shape[2] == 3 and random.chance(OLD_PRINT_SHARE * ("cracks" in kinds and not stays_clean)):
+        values = _toned(values, random)
     values += _grain(values, scale, random) if random.chance(0.7) else 0
     scan = Scan(values, values, np.zeros((2, *values.shape[:2]), np.float32), np.zeros(2))
-    scan = scan if stays_clean else _with_dirt(values, scale, outlines, random)
-    pair = np.dstack(scan[:2])
+    scan = scan if stays_clean else _with_dirt(values, kinds, scale, outlines, random)
+    pair = np.dstack(np.vsplit(_with_looks(np.vstack(scan[:2]), SCANNER_LOOKS, random), 2))
     if random.chance(0.3):
         pair += np.tile(random.normal(0, random.uniform(0.5, 3), values.shape), 2)
     if random.chance(0.55):
