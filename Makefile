@@ -38,11 +38,13 @@ bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/arrivals.py "$(IMAGES)"
 	$(BIN)/python benchmarks/patches.py "$(IMAGES)"
 	$(BIN)/python benchmarks/cosmic.py
+	$(BIN)/python benchmarks/film.py "$(IMAGES)"
 	$(BIN)/python benchmarks/classic.py
 	$(BIN)/python benchmarks/kernels.py
 	DENOISE_KERNELS=numpy $(BIN)/python benchmarks/kernels.py
 	$(BIN)/python benchmarks/scale.py
 	$(BIN)/python benchmarks/stack.py
+	$(BIN)/python benchmarks/pages.py
 
 figures: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/figures.py

@@ -9,7 +9,9 @@ from scipy import ndimage
 from denoise_cli import add_noise, psnr, restore
 from denoise_cli.image.levels import Range
 from denoise_cli.jobs.preview import shown, side_by_side
+from training.simulate.basics import Random
 from training.simulate.histories import compressed
+from training.simulate.scans import scanned
 
 DOCS = ROOT / "docs"
 SIDE, ZOOM = 80, 2
@@ -68,7 +70,12 @@ def main():
     pair("hot", instruments.with_hot_photosites(0)[0], noise="outliers")
     specks = ndimage.gaussian_filter(1400.0 * (random.random(face.shape) < 0.002), 1.3)
     scan = random.normal(0.6 * ndimage.gaussian_filter(face, 3.0) + specks + 20, 2).clip(0, 255)
-    pair("dust", scan.astype(np.uint8), noise="outliers", size=9)
+    pair("spots", scan.astype(np.uint8), noise="outliers", size=9)
+    pair(
+        "film",
+        scanned(sample("camera")[100:356, 180:436, None], 0.2, {}, Random(2)).dirty[..., 0],
+        noise="dust",
+    )
     pair("cosmic", instruments.with_tracks(3, side=96, count=7)[0], (90, 1200), noise="cosmic")
     striped = face.copy()
     striped[30], striped[:, 55], striped[:, 18] = 0, 255, face[:, 18] // 2 + 120

@@ -27,6 +27,7 @@ from denoise_cli.runtime.arrays import Array, middle
 from training.corpus import Picture, pictures_in
 from training.simulate.basics import Random, as_grey
 from training.simulate.defects import is_drawn
+from training.simulate.scans import SCALES, photograph, scanned
 from training.simulate.trials import Trial, defect_trial, frame_trial, patch_trial
 
 LARGEST_SIDE = 384
@@ -85,6 +86,14 @@ def _sensor_defect(name: str, clean: Array, random: Random) -> Trial | None:
     return None if clean.dtype == np.uint8 and is_drawn(clean) else defect_trial(name, clean, random)
 
 
+def _dirty_film(clean: Array, random: Random) -> Trial | None:
+    if clean.dtype != np.uint8 or is_drawn(clean) or min(clean.shape[:2]) < 96:
+        return None
+    picture = photograph(_cropping(clean), clean.shape[:2], scale := random.log_uniform(*SCALES), random)
+    scan = scanned(picture, scale, {}, random)
+    return Trial(*scan[:2], np.zeros(clean.shape[:2], np.uint8), ("film",))
+
+
 SPOTS = [{"noise": "outliers", "size": size} for size in (3, 5, 9)]
 CASES = {
     "none": Case(lambda clean, _: Trial(clean, clean, np.zeros(1)), ({},)),
@@ -96,7 +105,9 @@ CASES = {
     "tracks": Case(partial(_sensor_defect, "tracks"), ({"noise": "cosmic"},) * 3),
     "lines": Case(partial(defect_trial, "lines"), ({"noise": "lines"},) * 2),
     "specks": Case(partial(defect_trial, "specks"), (SPOTS[0], SPOTS[1] | {"only": "pepper"}, SPOTS[2])),
-    "dust": Case(partial(defect_trial, "dust"), (SPOTS[2],) * 2),
+    "spots": Case(partial(defect_trial, "dust"), (SPOTS[2],) * 2),
+    "dust": Case(partial(defect_trial, "dust"), ({"noise": "dust"},) * 2),
+    "film": Case(_dirty_film, ({"noise": "dust"},) * 3),
 }
 
 
@@ -125,7 +136,7 @@ def left_and_harm(made: Trial, restored: Array) -> dict[str, float]:
 def restored(image: Array, tried: Tried, mask: Array | None = None, **options: Any) -> pipeline.Result:
     detection = replace(choose_detection(**options), candidates=tried.weights, tunings=tried.tunings)
     found = pipeline.detect(Scene(image, jobs=1), detection, given=mask)
-    restoration = replace(choose_restoration(model=tried.model), tunings=tried.tunings)
+    restoration = replace(choose_restoration(model=tried.model, grain=False), tunings=tried.tunings)
     result = pipeline.restore(image, found, detection, restoration, jobs=1)
     return replace(result, advice=". ".join(pipeline.advice(found.seen, detection)))
 
@@ -133,7 +144,7 @@ def restored(image: Array, tried: Tried, mask: Array | None = None, **options: A
 def _measures(case: str, made: Trial, result: pipeline.Result) -> dict[str, float]:
     if case == "none":
         return {"changed": float(result.mask.any()), "advised": float(bool(result.advice))}
-    found = (left_and_harm if case in made.defects else against_medians)(made, result.image)
+    found = (left_and_harm if made.defects and not made.kinds.any() else against_medians)(made, result.image)
     if case in DEFECTS:
         found["advised"] = case in pipeline.detect(Scene(made.damaged, jobs=1), choose_detection()).seen
     return found

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from denoise_cli import psnr
+from denoise_cli.detection.dust import pieces as dust
 from denoise_cli.detection.learned.detector import TUNINGS
 from denoise_cli.detection.lines import tuning as lines
 from denoise_cli.detection.outliers import tuning as outliers
@@ -78,8 +79,9 @@ def _patches_merit(channels: int, density: float, pictures: list[Picture], tunin
 
 
 RECORDS: dict[str, tuple[Any, Merit]] = {
+    "dust": (dust.Tuning(), partial(_score_merit, ["dust", "film"])),
     "lines": (lines.Tuning(), partial(_score_merit, ["lines"])),
-    "outliers": (outliers.Tuning(), partial(_score_merit, ["specks", "dust"])),
+    "outliers": (outliers.Tuning(), partial(_score_merit, ["specks", "spots"])),
     "sharp": (sharp.Tuning(), partial(_score_merit, ["hot pixels", "tracks"])),
 }
 for _channels, _name in ((1, "grey"), (3, "colour")):

@@ -66,6 +66,7 @@ def restore(**given: Any) -> None:
       denoise restore noisy.png
       denoise restore noisy.png -o best.png --model patches
       denoise restore scans/ -o cleaned/ --recursive --skip-existing
+      denoise restore slide.tif --noise dust --preview check.png
       denoise restore frame.fits --noise cosmic,lines
       denoise restore depth.png --missing 0
       cat noisy.png | denoise restore - -q > restored.png

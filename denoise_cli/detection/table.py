@@ -125,6 +125,13 @@ DETECTORS = {
             may_flag_stars=True,
         ),
         Detector(
+            "dust",
+            "dust, hairs, scratches and cracks on scanned film and prints",
+            "dust.detector:find",
+            (THRESHOLD, SIZE),
+            is_for_film=True,
+        ),
+        Detector(
             "infrared",
             "the same, from the scan's infrared plane",
             "infrared:find",

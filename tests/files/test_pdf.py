@@ -260,7 +260,11 @@ def test_layers_stay_with_a_warning_that_names_their_pages(cli):
         (lambda: Path("a.pdf").write_bytes(Path("a.pdf").read_bytes()[:-400]), (), "cut short"),
         (lambda: Path("a.pdf").write_bytes(b"%PDF-1.4 nothing %%EOF"), (), "damaged"),
         (lambda: make("a.pdf", [NOISY], [(NOISY[0][:900], NOISY[1])]), (), "page 2"),
-        (lambda: document([NOISY]).save("a.pdf", encryption=pikepdf.Encryption(owner="o", user="u")), (), "password"),
+        (
+            lambda: document([NOISY]).save("a.pdf", encryption=pikepdf.Encryption(owner="o", user="u")),
+            (),
+            "password",
+        ),
         (lambda: None, ("--max-pixels", 1000), "page 1: 61x64 is over the limit"),
     ],
 )

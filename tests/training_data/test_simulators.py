@@ -1,5 +1,6 @@
 """The corpus, the simulators, and what each network is shown. PyTorch is not needed."""
 
+import json
 from functools import partial
 
 import numpy as np
@@ -13,10 +14,11 @@ from denoise_cli.detection.networks import load_weights
 from denoise_cli.detection.settings import WEIGHTS
 from denoise_cli.detection.sharp.classifier import log_odds, padded_weights
 from denoise_cli.detection.sharp.tuning import Tuning
-from training.corpus import Picture, Pool, pictures_in
-from training.examples import auto, learned, sharp
+from training.corpus import Picture, Pool, outlines_in, pictures_in
+from training.examples import auto, dust, learned, sharp
 from training.simulate import defects
 from training.simulate.basics import Random
+from training.simulate.dirt import cover
 from training.simulate.scenes import Mix, clean_picture
 from training.simulate.trials import defect_trial, frame_trial
 
@@ -97,3 +99,22 @@ def test_the_shipped_classifier_agrees_with_the_labels_of_new_candidates():
     odds = log_odds(padded_weights(WEIGHTS / "sharp.npz"), made.features.astype(np.float32), Tuning())
     assert 0.1 < made.is_defect.mean() < 0.6
     assert ((odds[np.arange(len(odds)), made.kinds] > 0) == made.is_defect).mean() > 0.9
+
+
+def test_real_outlines_are_drawn_at_their_scale(tmp_path):
+    square = [[100, 100], [140, 100], [140, 140], [100, 140]]
+    (path := tmp_path / "film-outlines.json").write_text(json.dumps([{"kind": "dust", "points": square}]))
+    areas = [cover("specks", 2e-4, (600, 600), 0.5, o, Random(0)).sum() for o in (outlines_in(tmp_path), {})]
+    assert areas[0] > 4 * areas[1] > 0
+    path.write_text("[1]")
+    with pytest.raises(SystemExit, match="kind and points"):
+        outlines_in(tmp_path)
+
+
+def test_scans_are_seeded_and_their_labels_have_the_dirt_s_polarity():
+    made = [dust.batch(Pool(PICTURES), Random(seed)) for seed in (0, 0, 1, 2)]
+    np.testing.assert_equal(*made[:2])
+    features, _, correction, is_bright, _ = map(np.concatenate, zip(*made, strict=True))
+    plain = abs(correction := correction.mean(axis=1)) > 40
+    assert np.isfinite(features).all()
+    assert ((correction < 0) == is_bright)[plain].mean() > 0.9

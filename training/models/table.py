@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from training.corpus import Pool
-from training.examples import auto, learned, sharp
+from training.examples import auto, dust, learned, sharp
 from training.simulate.basics import Random
 
 
@@ -38,5 +38,14 @@ MODELS = {
     "grey": _u_net(1, "random, grey", 26_000),
     "colour": _u_net(3, "random, colour", 32_000),
     "sharp": Model("sharp:Cascade", sharp.batch, ("hot pixels", "tracks"), 10_000, 700, 32),
+    "dust": Model(
+        "dust:DustNet",
+        dust.batch,
+        ("dust", "film"),
+        112_000,
+        rate=0.006,
+        largest_gradient=2,
+        settled_share=0.2,
+    ),
 }
 """By the names of their files in denoise_cli/detection/weights."""

@@ -1,0 +1,120 @@
+"""Which of the pieces that the network marks are dirt. Each is judged whole, and against its frame."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from denoise_cli.detection.dust.network import Prediction
+from denoise_cli.detection.networks import sigmoid
+from denoise_cli.detection.settings import SIGNS, Detection
+from denoise_cli.detection.table import SIZE, THRESHOLD
+from denoise_cli.image.components import greatest, label, thicknesses
+from denoise_cli.runtime.arrays import Array
+from denoise_cli.runtime.tuning import tried_or
+
+SPECK_AREA = 20
+"""In pixels, with its rim. Little is lost if a piece this small is picture, so it needs no more evidence."""
+SMALLEST_FRAME = 60_000
+"""In pixels. A few pieces in a smaller picture would pass for a crowd."""
+MEGAPIXEL = 1_000_000
+DECLARED_DIRTINESS = 0.5
+"""The least that is assumed of a polarity which the user has named."""
+LOGITS_A_DOUBLING = 2.0
+"""How much more evidence is needed for twice the threshold."""
+
+
+class Tuning(NamedTuple):
+    """The constants that turn the prediction into findings. `make tune` refits them."""
+
+    sure_logit: float = 1.1
+    """A fine piece with this logit counts half towards the frame's crowd. Lower lets glints count too."""
+    sure_width_cost: float = 4.0
+    """How much more it needs for each factor of e in its width. Wide ones count in a reduced copy."""
+    half_crowd: float = 16.0
+    """With this many in a megapixel, a frame is half dirty."""
+    crowd_power: float = 0.8
+    """That number grows with this power of its area. At 0, a finer scan would hold no more pieces."""
+    clean_logit: float = 2.0
+    """What a piece needs in a clean frame. Lower takes a lone hair more readily, and a twig too."""
+    area_cost: float = 0.5
+    """And this much more there for each factor of e in its area. This spares chains and nets."""
+    dirty_gain: float = 3.6
+    """How much less it needs in a dirty frame."""
+    width_cost: float = 0.7
+    """How much more it needs for each factor of e in its width."""
+    odd_cost: float = 1.0
+    """The same against the frame's usual width, for each factor of e in its area. This spares highlights."""
+    most_odd_cost: float = 5.0
+    """The limit of that. Less takes a thick hair from among fine dust."""
+    reduced_cost: float = 3.8
+    """How much more it needs in a copy that is reduced below a megapixel, where all is as sharp as dirt."""
+    rim_gain: float = 1.5
+    """Added to the logits within a chosen piece. More corrects its halo fully, and smooths more."""
+    trust: float = 0.5
+    """In the network's estimate of a pixel that it hardly changes. Less leaves more to the model."""
+    opaque_move: float = 40.0
+    """In grey levels. The trust is halved where the change is this large, since little shows through."""
+
+
+class Dirt(NamedTuple):
+    """The flagged pixels of one copy of the picture."""
+
+    places: Array
+    correction: Array
+    labels: Array
+    """The piece that each belongs to."""
+
+
+class Pieces(NamedTuple):
+    logits: Array
+    areas: Array
+    widths: Array
+
+
+def _measured(
+    places: Array, logits: Array, correction: Array, shape: tuple[int, int]
+) -> tuple[Array, Pieces]:
+    """The piece of each place, and the measures of each piece."""
+    labels, weights = label(places, shape), np.square(correction).sum(axis=0) + 1
+    # The mean, and not the peak: a part of the picture looks like dirt only here and there.
+    means = np.bincount(labels, weights * logits) / np.bincount(labels, weights)
+    # The width is taken at half the contrast, which leaves out the halo.
+    core = 4 * weights >= greatest(weights, labels, means.size)[labels]
+    widths = np.bincount(labels[core], thicknesses(places[core], shape)) / np.bincount(labels[core])
+    return labels, Pieces(means, np.bincount(labels), widths)
+
+
+def _is_dirt(pieces: Pieces, pixels: int, factor: int, settings: Detection) -> Array:
+    """For the pieces of one polarity, in a frame of that many pixels."""
+    tuning, (logits, areas, widths) = tried_or(Tuning(), settings.tunings), pieces
+    log_widths, megapixels = np.log(widths), max(pixels, SMALLEST_FRAME) / MEGAPIXEL
+    crowd = sigmoid(2 * (logits - tuning.sure_logit - tuning.sure_width_cost * log_widths)).sum()
+    odds = (crowd / tuning.half_crowd / megapixels**tuning.crowd_power) ** 2.5
+    dirtiness = max(odds / (1 + odds), DECLARED_DIRTINESS * bool(settings.only))
+    usual = np.average(log_widths, weights=areas * (sigmoid(2 * (logits - tuning.sure_logit)) + 1e-6))
+    log_areas = np.log(np.maximum(areas / SPECK_AREA, 1))
+    oddness = log_areas * np.maximum(log_widths - usual, 0)
+
+    needed = tuning.clean_logit - tuning.dirty_gain * dirtiness + tuning.width_cost * log_widths
+    needed += tuning.area_cost * log_areas * (1 - dirtiness)
+    needed += np.minimum(tuning.odd_cost * oddness, tuning.most_odd_cost)
+    needed += tuning.reduced_cost * (factor > 1) * np.clip(-np.log2(megapixels) / 2, 0, 1)
+    needed += LOGITS_A_DOUBLING * np.log2(THRESHOLD.of(settings) / THRESHOLD.default)
+    return np.asarray((logits > needed) & (factor * widths <= (SIZE.of(settings) or np.inf)))
+
+
+def chosen(
+    places: Array, prediction: Prediction, shape: tuple[int, int], factor: int, settings: Detection
+) -> Dirt:
+    """From the ascending places that may be dirty, in the picture reduced by `factor`."""
+    tuning, logits = tried_or(Tuning(), settings.tunings), prediction.logits.max(axis=0)
+    labels, is_dark = np.full(places.size, -1), prediction.logits[1] > prediction.logits[0]
+    for sign in SIGNS[settings.only]:
+        if (own := np.flatnonzero(is_dark == (sign < 0))).size:
+            piece, pieces = _measured(places[own], logits[own], prediction.correction[:, own], shape)
+            is_dirt = _is_dirt(pieces, shape[0] * shape[1], factor, settings)
+            labels[own] = np.where(is_dirt[piece], 2 * piece + (sign < 0), -1)
+    kept = labels >= 0
+    return Dirt(
+        places[kept], prediction.correction[:, kept] * sigmoid(logits[kept] + tuning.rim_gain), labels[kept]
+    )
