@@ -33,7 +33,7 @@ def test_classic_is_the_papers_functional(potential, alpha, shape):
     random = np.random.default_rng(0)
     image, mask = random.uniform(90, 130, shape), random.random(shape) < 0.5
     objective = ClassicObjective(image, mask, potential, alpha, weight=2)
-    x, value, gradient = objective.start()
+    x, value, gradient, _ = objective.start()
     phi = POTENTIALS[potential, alpha]
     down = phi(np.diff(image, axis=1))[mask[:, 1:] | mask[:, :-1]]
     across = phi(np.diff(image, axis=2))[mask[:, :, 1:] | mask[:, :, :-1]]

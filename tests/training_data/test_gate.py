@@ -146,7 +146,7 @@ def test_a_tried_constant_reaches_the_detector_and_no_later_run():
 def test_the_merit_of_every_record_depends_on_it(name):
     shipped, merit = tune.RECORDS[name]
     other = shipped._replace(**{key: v / 3 for key, v in shipped._asdict().items() if isinstance(v, float)})
-    assert merit(PICTURES[:2], shipped) != merit(PICTURES[:2], other)
+    assert merit(PICTURES[:4], shipped) != merit(PICTURES[:4], other)
 
 
 def test_tuning_walks_to_the_best_values():

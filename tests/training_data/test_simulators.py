@@ -89,7 +89,7 @@ def test_patches_are_seeded_and_clean_ones_are_their_own_target(channels):
     made = learned.Batch(*map(np.concatenate, zip(*first, strict=True)))
     np.testing.assert_array_equal(made.guesses, np.concatenate([batch.guesses for batch in again]))
     assert made.target.shape == (96, channels, 48, 48)
-    errors = abs(made.guesses[:, 0] - made.target).max(axis=(1, 2, 3))
+    errors = abs(made.guesses[:, 0, :channels] - made.target).max(axis=(1, 2, 3))
     assert set(errors[made.has_impulses + made.is_smeared == 0]) == {0}
     assert np.median(errors[made.has_impulses > 0]) > 99
 
