@@ -20,9 +20,9 @@ from denoise_cli.runtime.arrays import Array
 from denoise_cli.runtime.threads import ordered_map
 from denoise_cli.runtime.tuning import tried_or
 
-TILE = 640
+TILE = 448
 """A larger tile takes more memory, and a smaller one spends more of its time on the halo."""
-HALO = 32
+HALO = 24
 """Samples further away hardly move a logit."""
 WIDEST_AT_FULL_SIZE = 12
 """In pixels. The network has seen little dirt that is wider, so that is sought in a reduced copy."""
@@ -48,7 +48,9 @@ def _predicted(
         planes = working_planes(image[rows, columns], scale).clip(0, 255)
         planes = cell_sums(planes, factor) / factor**2 if factor > 1 else planes
         (down, across), prediction = predict(planes, weights, part.inner)
-        return (down + part.core[0].start) * width + across + part.core[1].start, *prediction
+        places = (down + part.core[0].start) * width + across + part.core[1].start
+        # A dirty scan has millions of these.
+        return places.astype(np.int32), *(values.astype(np.float16) for values in prediction)
 
     parts = [Part.around(core, HALO, (height, width)) for core in cores(height, width, TILE, STRIDE)]
     found = []
@@ -58,6 +60,7 @@ def _predicted(
         found.append(answer)
         advance((rows.stop - rows.start) * (columns.stop - columns.start))
     places, *prediction = (np.concatenate(column, axis=-1) for column in zip(*found, strict=True))
+    del found
     order = np.argsort(places, kind="stable")
     return places[order], Prediction(*(values[:, order] for values in prediction))
 
@@ -75,7 +78,7 @@ def _hold(dirt: Dirt, scale: Range, mask: Array, anchor: Anchor, tuning: Tuning)
 def _cut_out(dirt: Dirt, factor: int, mask: Array, anchor: Anchor) -> None:
     """Flags the pieces that only a reduced copy shows. That gives no estimate, so they become holes."""
     rows, columns = np.divmod(dirt.places, mask.shape[1] // factor)
-    weights = np.square(dirt.correction).sum(axis=0)
+    weights = np.square(dirt.correction, dtype=np.float32).sum(axis=0)
     is_missed = ~mask[factor * rows + factor // 2, factor * columns + factor // 2, 0]
     is_new = (np.bincount(dirt.labels, weights * (is_missed - MISSED_SHARE)) > 0)[dirt.labels]
     for down, across in np.ndindex(factor, factor):
@@ -110,8 +113,8 @@ def find(scene: Scene, settings: Detection) -> Findings:
     for number, channels in enumerate(sets):
         flagged, anchor = mask[..., channels], Anchor(target[..., channels], grades[..., number, None])
         for factor, shape in shapes.items():
-            places, prediction = _predicted(image[..., channels], factor, scale, weights, scene.jobs, advance)
-            dirt = chosen(places, prediction, shape, factor, settings)
+            shown = image[..., channels], factor, scale, weights, scene.jobs, advance
+            dirt = chosen(*_predicted(*shown), shape, factor, settings)
             if factor == 1:
                 _hold(dirt, scale, flagged, anchor, tuning)
             else:

@@ -75,7 +75,7 @@ def _measured(
     places: Array, logits: Array, correction: Array, shape: tuple[int, int]
 ) -> tuple[Array, Pieces]:
     """The piece of each place, and the measures of each piece."""
-    labels, weights = label(places, shape), np.square(correction).sum(axis=0) + 1
+    labels, weights = label(places, shape), np.square(correction, dtype=np.float32).sum(axis=0) + 1
     # The mean, and not the peak: a part of the picture looks like dirt only here and there.
     means = np.bincount(labels, weights * logits) / np.bincount(labels, weights)
     # The width is taken at half the contrast, which leaves out the halo.
@@ -107,8 +107,8 @@ def chosen(
     places: Array, prediction: Prediction, shape: tuple[int, int], factor: int, settings: Detection
 ) -> Dirt:
     """From the ascending places that may be dirty, in the picture reduced by `factor`."""
-    tuning, logits = tried_or(Tuning(), settings.tunings), prediction.logits.max(axis=0)
-    labels, is_dark = np.full(places.size, -1), prediction.logits[1] > prediction.logits[0]
+    tuning, logits = tried_or(Tuning(), settings.tunings), prediction.logits.astype(np.float32).max(axis=0)
+    labels, is_dark = np.full(places.size, -1, np.int32), prediction.logits[1] > prediction.logits[0]
     for sign in SIGNS[settings.only]:
         if (own := np.flatnonzero(is_dark == (sign < 0))).size:
             piece, pieces = _measured(places[own], logits[own], prediction.correction[:, own], shape)
