@@ -22,7 +22,7 @@ PILOT_TOL = 0.1
 ANCHORED_TOLERANCES: tuple[float, ...] = (0.1, 0.05)
 """Targets are a good enough start to fit the weights to at once."""
 TRUSTED_TOLERANCES = (0.1,)
-"""If most targets are trusted, as after JPEG, a second round would hardly change the picture."""
+"""If most targets are trusted, as after JPEG, a second round gains nothing in colour, and 0.1 dB in grey."""
 TRUSTED, MOSTLY_TRUSTED = 0.2, 0.75
 """The trust from which a target counts as such, and the share of the samples that must have one."""
 COARSE_FROM = 0.89
@@ -125,7 +125,7 @@ class EdgeModel:
     def rounds(self) -> Iterator[Round]:
         is_colour = len(self.covariance) > 1
         if self._is_anchored:
-            tolerances = TRUSTED_TOLERANCES if self._is_trusted else ANCHORED_TOLERANCES
+            tolerances = TRUSTED_TOLERANCES if self._is_trusted and is_colour else ANCHORED_TOLERANCES
         elif is_colour:
             yield self.round("pilot", PILOT_STAGE, self._pilot_energy(), PILOT_TOL)
             tolerances = self._tuning.colour_tolerances
