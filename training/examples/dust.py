@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from denoise_cli.detection.dust.network import network_inputs, prior_logit
+from denoise_cli.detection.dust.network import network_inputs
 from denoise_cli.runtime.arrays import Array
 from training.corpus import Pool
 from training.simulate.basics import Random, Shape, octets
@@ -26,9 +26,14 @@ SHARES = {"dirty": 0.7, "soft": 0.24, "clean": 0.05, "night": 0.01}
 HARD_SHARE = 0.3
 """Of the pictures are the one of three that looks most like dirt. False positives are rare otherwise."""
 ABSENT_DENSITIES = (1e-5, 3e-3)
-"""What a frame is said to have of a polarity that it lacks. The detector's count is never quite zero."""
+"""What a frame is said to have of a polarity that it lacks. A count is never quite zero."""
 DENSITY_ERROR = 0.6
 """The standard deviation of the logarithm of that count, against the truth."""
+USUAL_DENSITY = 1e-3
+"""Pieces of dirt for each pixel, at which the network's logits hold as they are."""
+PRIOR_WEIGHT = 0.7
+"""How far the logits follow the logarithm of the density. It is under 1, since the network also sees the
+dirt nearby."""
 
 
 class Batch(NamedTuple):
@@ -79,7 +84,7 @@ def _example(pool: Pool, random: Random) -> tuple[Array, ...]:
     bright, dark = ndimage.uniform_filter(scan.covers, 5, axes=(1, 2))
     correction = np.broadcast_to((clean - dirty) * (bright + dark > 2e-3), (3, *SHAPE))
     densities = [density or random.log_uniform(*ABSENT_DENSITIES) for density in scan.densities]
-    priors = prior_logit(densities * random.lognormal(0, DENSITY_ERROR, 2))
+    priors = PRIOR_WEIGHT * np.log(densities * random.lognormal(0, DENSITY_ERROR, 2) / USUAL_DENSITY)
     return *network_inputs(dirty), correction, bright > dark, priors
 
 

@@ -21,16 +21,11 @@ CORRECTION_SCALE = 32
 """Grey levels for each unit of the outputs that correct a dirty sample."""
 RIM_LOGIT = -1.5
 """A piece of dirt extends as far as this. Only such pixels are kept in memory."""
-USUAL_DENSITY = 1e-3
-"""Pieces of dirt for each pixel, at which the network's logits hold as they are."""
-PRIOR_WEIGHT = 0.7
-"""How far the logits follow the logarithm of the density. It is under 1, since the network also sees the
-dirt nearby."""
 
 
 class Prediction(NamedTuple):
     logits: Array
-    """(2, pixels): of bright dirt and of dark dirt, at USUAL_DENSITY."""
+    """(2, pixels): of bright dirt and of dark dirt, in a frame that is as dirty as usual in training."""
     correction: Array
     """(3, pixels): what to add to each channel, if the pixel is dirty."""
 
@@ -60,10 +55,6 @@ def network_inputs(planes: Array) -> tuple[Array, Array]:
             (chroma - blur(chroma.copy(), ROUGHNESS_SIGMA) / inside) / 10,
         )
     return features.transpose(1, 2, 0), residual
-
-
-def prior_logit(density: Array) -> Array:
-    return np.asarray(PRIOR_WEIGHT * np.log(density / USUAL_DENSITY))
 
 
 def predict(planes: Array, weights: Weights, inner: Window) -> tuple[tuple[Array, ...], Prediction]:
