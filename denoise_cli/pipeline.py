@@ -163,9 +163,11 @@ def restore(
 ) -> Result:
     """`protected` and `reference` must have the image's shape."""
     mask, traces, copies = found.mask, list[Trace](), 1
-    planes, unknown = sensor_planes(image, detection.bayer), unknown_samples(image, mask, protected)
-    # Before the picture is copied, since this takes memory too.
-    scale = _scale_of_what_is_left(image, unknown, found, detection) if mask.any() else None
+    planes, scale = sensor_planes(image, detection.bayer), None
+    if mask.any():
+        # Before the picture is copied, since this takes memory too.
+        unknown = unknown_samples(image, mask, protected)
+        scale = _scale_of_what_is_left(image, unknown, found, detection)
     repairs = Repairs(image, mask, detection.reserved)
 
     def deliver(plane: Window, window: Window, channel: int, values: Array) -> None:
