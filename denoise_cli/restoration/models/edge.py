@@ -106,7 +106,7 @@ class EdgeModel:
     def __init__(self, problem: Problem) -> None:
         _, mask, self.covariance, density, *_ = problem
         self._is_anchored = problem.targeted_share() > 0.5
-        self._is_trusted = problem.targeted_share(TRUSTED) > MOSTLY_TRUSTED
+        self._solves_once = len(mask) > 1 and problem.targeted_share(TRUSTED) > MOSTLY_TRUSTED
         self._seamless = seamless = problem.seamless
         # The patches of an atlas are sparse, whatever the rest of the image is.
         self.density = density if seamless is None else 0
@@ -125,7 +125,7 @@ class EdgeModel:
     def rounds(self) -> Iterator[Round]:
         is_colour = len(self.covariance) > 1
         if self._is_anchored:
-            tolerances = TRUSTED_TOLERANCES if self._is_trusted and is_colour else ANCHORED_TOLERANCES
+            tolerances = TRUSTED_TOLERANCES if self._solves_once else ANCHORED_TOLERANCES
         elif is_colour:
             yield self.round("pilot", PILOT_STAGE, self._pilot_energy(), PILOT_TOL)
             tolerances = self._tuning.colour_tolerances
