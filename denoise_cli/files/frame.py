@@ -149,3 +149,12 @@ def stretch(values: Array, top: int) -> Array:
 
 def shrink(values: Array, top: int) -> Array:
     return ((values.astype(np.uint16) * top + 127) // 255).astype(np.uint8)
+
+
+def row_bytes(samples: Array, depth: int) -> Array:
+    """As PNG and PDF store them: the high bits first, and each row in whole bytes."""
+    height = len(samples)
+    if depth < 8:
+        bits = np.unpackbits(samples.reshape(height, -1, 1), axis=2)[..., -depth:]
+        return np.ascontiguousarray(np.packbits(bits.reshape(height, -1), axis=1))
+    return np.ascontiguousarray(samples, samples.dtype.newbyteorder(">")).view(np.uint8).reshape(height, -1)

@@ -15,7 +15,7 @@ from tifffile import COMPRESSION
 from denoise_cli.errors import Kind, Notice
 from denoise_cli.files.codec import Destination, Encoder
 from denoise_cli.files.formats import FORMATS
-from denoise_cli.files.frame import Frame, shrink
+from denoise_cli.files.frame import Frame, row_bytes, shrink
 from denoise_cli.files.palette import index_colours
 from denoise_cli.files.pdf.read import NESTED, PdfDetails, bits_of
 from denoise_cli.files.pdf.survey import FAX, JPEG, codec, is_signed, opened, pages_named, survey
@@ -45,11 +45,7 @@ def _without_loss(samples: Array, bits: int) -> tuple[bytes, str, dict[str, int]
     if bits == channels == 1:
         [data] = Fax(COMPRESSION.CCITT_T6, 1, 0, height).strips(samples[..., 0] == 0)
         return data, FAX, {"/K": -1, "/Columns": width, "/Rows": height}
-    if bits < 8:
-        spread = np.unpackbits(samples.reshape(height, -1, 1), axis=2)[..., -bits:]
-        rows = np.packbits(spread.reshape(height, -1), axis=1)
-    else:
-        rows = np.ascontiguousarray(samples, f">u{bits // 8}").reshape(height, -1).view(np.uint8)
+    rows = row_bytes(samples, bits)
     lines = np.pad(rows, ((0, 0), (1, 0)), constant_values=UP)
     lines[1:, 1:] -= rows[:-1]
     layout = {

@@ -8,7 +8,7 @@ import numpy as np
 
 from denoise_cli.errors import DenoiseError, Notice
 from denoise_cli.files.codec import Destination
-from denoise_cli.files.frame import Frame, shrink
+from denoise_cli.files.frame import Frame, row_bytes, shrink
 from denoise_cli.files.palette import as_rgb, index_colours
 from denoise_cli.files.png import chunks as png
 from denoise_cli.files.png.chunks import Chunk
@@ -140,7 +140,7 @@ def _compressed(samples: Array, depth: int, predict: bool, jobs: int | None) -> 
     step = max(BAND_BYTES // (samples.shape[1] * pixel_bytes), 1)
 
     def deflate(top: int) -> tuple[Array, bytes]:
-        rows = _row_bytes(samples[max(top - 1, 0) : top + step], depth)
+        rows = row_bytes(samples[max(top - 1, 0) : top + step], depth)
         rows = np.pad(rows, ((top == 0, 0), (0, 0)))
         lines = np.pad(
             _paeth(rows, pixel_bytes) if predict else rows[1:], ((0, 0), (1, 0)), constant_values=4 * predict
@@ -155,17 +155,6 @@ def _compressed(samples: Array, depth: int, predict: bool, jobs: int | None) -> 
     for top, (lines, data) in zip(tops, ordered_map(deflate, tops, jobs), strict=True):
         checksum = zlib.adler32(lines.data, checksum)
         yield (b"\x78\x5e" if top == 0 else b"") + data + (checksum.to_bytes(4) if top == tops[-1] else b"")
-
-
-def _row_bytes(samples: Array, depth: int) -> Array:
-    if depth < 8:
-        bits = np.unpackbits(samples, axis=2)[..., -depth:]
-        return np.ascontiguousarray(np.packbits(bits.reshape(len(samples), -1), axis=1))
-    return (
-        np.ascontiguousarray(samples, samples.dtype.newbyteorder(">"))
-        .view(np.uint8)
-        .reshape(len(samples), -1)
-    )
 
 
 def _paeth(rows: Array, pixel_bytes: int) -> Array:
