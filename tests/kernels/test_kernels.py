@@ -121,6 +121,11 @@ def arguments(name, height, width, seed):
             seed % 2,
             values(2, height, width, 32),
         ],
+        "correlate": [
+            values(2, height, width, 8 * channels),
+            values(2, height, width, 32) - 0.5,
+            values(3, 3, 8 * channels, 32),
+        ],
         "project": [
             values(2, shrink * height, shrink * width, 1 + seed % 37),
             values((1 + seed % 37) * shrink**2, 16 * grow**2),
@@ -339,6 +344,15 @@ def test_convolve_matches_scipy(kernels):
         out[1], np.maximum(np.dstack(planes), 0), atol=1e-4 if kernels is twins else 0.05
     )
     assert np.std(out[1] - np.maximum(np.dstack(planes), 0)) < 3e-3 * out[1].std()
+
+
+@pytest.mark.parametrize("kernels", KERNEL_SETS)
+def test_correlate_is_the_gradient_of_convolve(kernels):
+    x, error, gradient = arguments("correlate", 11, 14, 1)
+    change, sums = np.random.default_rng(0).normal(size=gradient.shape), np.zeros(error.shape)
+    kernels.correlate(x, error, gradient)
+    twins.convolve(x, change, np.zeros(32), True, sums)
+    assert np.vdot(gradient, change) == pytest.approx(np.vdot(error, sums), rel=1e-3)
 
 
 @needs_c

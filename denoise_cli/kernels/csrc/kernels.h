@@ -31,6 +31,7 @@ COMPILE_FOR(TARGET)
 #include "steering.h"
 #include "texture.h"
 
+#include "gradients.h"
 #include "groups.h"
 #include "impulses.h"
 
@@ -45,6 +46,7 @@ HIDDEN PyMethodDef TABLE[] = {
     KERNEL(combine),
     KERNEL(contexts),
     KERNEL(convolve),
+    KERNEL(correlate),
     KERNEL(dot),
     KERNEL(edge),
     KERNEL(fit_groups),

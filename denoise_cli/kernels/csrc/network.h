@@ -43,15 +43,24 @@ INLINE float *pixel_at(Array x, Size image, Size y, Size column) {
     return (float *)x.data + ((image * x.shape[1] + y) * x.shape[2] + column) * x.shape[3];
 }
 
+/* The 6x6 samples that a patch reads. At the border they are copied into `padded`, with zeros outside. */
+INLINE const float *samples_around(Array x, Place at, float *padded, Size *stride) {
+    const Size H = x.shape[1], W = x.shape[2], C = x.shape[3], left = MAX(at.x - 1, 0);
+    const int is_inside = at.y && at.x && at.y + 5 <= H && at.x + 5 < W;
+    *stride = is_inside ? W * C : 6 * C;
+    if (is_inside) return pixel_at(x, at.image, at.y - 1, left);
+    memset(padded, 0, POINTS * C * sizeof(float));
+    for (Size y = MAX(at.y - 1, 0); y < MIN(at.y + 5, H); y++)
+        memcpy(padded + (6 * (y + 1 - at.y) + left + 1 - at.x) * C, pixel_at(x, at.image, y, left),
+               (MIN(at.x + 5, W) - left) * C * sizeof(float));
+    return padded;
+}
+
 /* Returns what a unit of `out` is worth. A register may run into the next pixel; those lanes are never used. */
 INLINE float spread_patch(Array x, Place at, float *padded, int16_t *out, Size step) {
-    const Size H = x.shape[1], W = x.shape[2], C = x.shape[3];
-    const int is_inside = at.y && at.x && at.y + 5 <= H && at.x + 5 < W;
-    const Size stride = is_inside ? W * C : 6 * C, left = MAX(at.x - 1, 0);
-    const float *from = is_inside ? pixel_at(x, at.image, at.y - 1, left) : memset(padded, 0, POINTS * C * sizeof(float));
-    for (Size y = MAX(at.y - 1, 0); !is_inside && y < MIN(at.y + 5, H); y++)
-        memcpy(padded + (y + 1 - at.y) * stride + (left + 1 - at.x) * C, pixel_at(x, at.image, y, left),
-               (MIN(at.x + 5, W) - left) * C * sizeof(float));
+    const Size C = x.shape[3];
+    Size stride;
+    const float *from = samples_around(x, at, padded, &stride);
     const float unit = largest_size(from, 6, stride, 6 * C) / LARGEST_INPUT, scale = 1 / unit;
     for (Size c = 0; c < C; c += WIDTH) {
         Register half[6][6], d[6];
@@ -139,18 +148,23 @@ SHARED void convolve_patches(Array x, const float *taps, const float *bias, int 
     }
 }
 
+static void require_convolution(Call *call, Array x, Array taps, Array out) {
+    const Size C = x.shape[3], K = out.shape[3];
+    require(call, C > 0 && C <= MOST_DEPTH && C % 8 == 0 && K > 0 && K <= MOST_DEPTH && K % LANES == 0,
+            "channels come in eights, outputs in sixteens");
+    require(call, has_shape(taps, 3, 3, C) && taps.shape[3] == K && has_shape(out, x.shape[0], x.shape[1], x.shape[2]),
+            "sizes differ");
+}
+
 static PyObject *convolve(PyObject *self, PyObject *args) {
     PyObject *o[4];
     int adding;
     if (!PyArg_ParseTuple(args, "OOOpO", o, o + 1, o + 2, &adding, o + 3)) return NULL;
     Call call = {0};
     Array x = INPUT(o[0], "f", 4), taps = INPUT(o[1], "f", 4), bias = INPUT(o[2], "f", 1), out = OUTPUT(o[3], "f", 4);
-    const Size C = x.shape[3], K = bias.size;
-    require(&call, C > 0 && C <= MOST_DEPTH && C % 8 == 0 && K > 0 && K <= MOST_DEPTH && K % LANES == 0,
-            "channels come in eights, outputs in sixteens");
-    require(&call, has_shape(taps, 3, 3, C) && taps.shape[3] == K && out.shape[3] == K &&
-                   has_shape(out, x.shape[0], x.shape[1], x.shape[2]), "sizes differ");
-    float *work = scratch(&call, convolution_size(C, K), sizeof(float));
+    require_convolution(&call, x, taps, out);
+    require(&call, bias.size == out.shape[3], "sizes differ");
+    float *work = scratch(&call, convolution_size(x.shape[3], bias.size), sizeof(float));
     if (work && x.size) WITHOUT_GIL(convolve_patches(x, taps.data, bias.data, adding, out, aligned(work)));
     free(work);
     return return_none(&call);

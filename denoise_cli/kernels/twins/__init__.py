@@ -9,7 +9,7 @@ from denoise_cli.kernels.twins.groups import fit_groups, score_groups
 from denoise_cli.kernels.twins.histograms import histograms
 from denoise_cli.kernels.twins.impulses import impulse_estimates, impulse_features
 from denoise_cli.kernels.twins.matching import match
-from denoise_cli.kernels.twins.network import convolve, project
+from denoise_cli.kernels.twins.network import convolve, correlate, project
 from denoise_cli.kernels.twins.samples import gather, pull, scatter, smooth
 from denoise_cli.kernels.twins.steering import moments, steer
 from denoise_cli.kernels.twins.texture import block_power, texture
@@ -24,6 +24,7 @@ __all__ = [
     "combine",
     "contexts",
     "convolve",
+    "correlate",
     "dot",
     "edge",
     "fit_groups",

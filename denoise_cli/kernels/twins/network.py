@@ -17,6 +17,14 @@ def convolve(x: Array, taps: Array, bias: Array, adding: bool, out: Array) -> No
     out[:] = out + total if adding else np.maximum(total, 0)
 
 
+def correlate(x: Array, error: Array, out: Array) -> None:
+    """For training: the gradient by the taps of `convolve`, given the gradient by its sums."""
+    (_, height, width, _), padded = x.shape, np.pad(x, ((0, 0), (1, 1), (1, 1), (0, 0)))
+    for down, across in np.ndindex(3, 3):
+        shifted = padded[:, down : down + height, across : across + width]
+        out[down, across] = np.tensordot(shifted, error, ((0, 1, 2), (0, 1, 2)))
+
+
 def project(x: Array, weights: Array, bias: Array, adding: bool, out: Array) -> None:
     """A linear map of each pixel, added to `out` or stored. On a side twice as large, 2x2 pixels are one."""
     count, height, width = np.minimum(x.shape[:3], out.shape[:3])
