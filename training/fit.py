@@ -14,6 +14,7 @@ from torch import Tensor
 from tqdm import tqdm
 
 from denoise_cli.runtime.lazy import load
+from denoise_cli.runtime.memory import keep_thread_heaps
 from training.corpus import Pool, outlines_in, pictures_in
 from training.models.table import MODELS
 from training.ship import ship
@@ -38,12 +39,16 @@ MADE_AHEAD = 8
 @torch.no_grad()
 def _muon_step(weight: Tensor, velocity: Tensor, rate: float) -> None:
     """Momentum, with the update made nearly orthogonal."""
-    update = weight.grad.lerp(velocity.lerp_(weight.grad, 1 - MOMENTUM), MOMENTUM).reshape(len(weight), -1)
+    update = weight.grad.lerp(velocity.lerp_(weight.grad, 1 - MOMENTUM), MOMENTUM).flatten(end_dim=-2)
     is_tall, (a, b, c) = len(update) > update.shape[1], NEWTON_SCHULZ
     x = (update.T if is_tall else update) / (update.norm() + 1e-7)
+    # The steps need only the Gram matrix, which is much smaller.
+    gram, whitening = x @ x.T, torch.eye(len(x))
     for _ in range(5):
-        gram = x @ x.T
-        x = torch.addmm(x, torch.addmm(gram, gram, gram, beta=b, alpha=c), x, beta=a)
+        factor = torch.addmm(gram, gram, gram, beta=b, alpha=c)
+        factor.diagonal().add_(a)
+        gram, whitening = factor @ gram @ factor, factor @ whitening
+    x = whitening @ x
     weight.mul_(1 - rate * WEIGHT_DECAY).add_((x.T if is_tall else x).reshape(weight.shape), alpha=-rate)
 
 
@@ -80,6 +85,7 @@ def _batches(name: str, folder: Path, steps: int, seed: int) -> Callable[[int], 
 def fitted(name: str, folder: Path, checkpoint: Path, steps: int, seed: int) -> Any:
     model, batches_of = MODELS[name], _batches(name, folder, steps, seed)
     torch.set_num_threads(1)
+    keep_thread_heaps()
     torch.manual_seed(seed)
     first_batches = [batch for step in range(min(steps, 50)) for batch in batches_of(step)]
     network = load(__package__, f"models.{model.network}")(first_batches)

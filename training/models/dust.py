@@ -31,9 +31,7 @@ class DustNet(UNet):
 
     def loss(self, batches: list[Batch], random: Random) -> Tensor:
         features, residual, correction, is_bright, priors = map(torch.from_numpy, batches[0])
-        logits, blend, shift = (
-            self.head_and_middle(features)[0][:, :6].contiguous().float().split((2, 1, 3), 1)
-        )
+        logits, blend, shift = self.head_and_middle(features)[0][:, :6].contiguous().split((2, 1, 3), 1)
         guess = CORRECTION_SCALE * shift - torch.sigmoid(blend) * residual[:, None]
         logits = torch.cat([torch.zeros_like(blend), logits + priors[..., None, None]], 1)
         clean, bright, dark = log_softmax(logits, 1).unbind(1)

@@ -32,8 +32,8 @@ class ImpulseNet(UNet):
     def forward(self, features: Tensor, guesses: Tensor) -> tuple[Tensor, ...]:
         """The fields of a `Prediction`, and the logit of the auxiliary task."""
         head, middle = self.head_and_middle(features)
-        clues = relu(self.clues(middle.float()))
-        used = head[:, : 5 * self.channels + 1].contiguous().float()
+        clues = relu(self.clues(middle))
+        used = head[:, : 5 * self.channels + 1].contiguous()
         damage, replace, blend, shift, nudge, smear = used.split(self.channels, dim=1)
         sample, median, mid_tones = guesses[:, :, : self.channels].unbind(1)
         guess = median + torch.sigmoid(blend) * (mid_tones - median) + GUESS_SCALE * shift
