@@ -13,6 +13,8 @@ import torch
 from torch import Tensor
 from tqdm import tqdm
 
+from denoise_cli.detection.networks import load_weights
+from denoise_cli.detection.settings import WEIGHTS
 from denoise_cli.runtime.lazy import load
 from denoise_cli.runtime.memory import keep_thread_heaps
 from training.corpus import Pool, outlines_in, pictures_in
@@ -30,6 +32,8 @@ WARM_UP = 100
 """Steps. A full rate at once would kill many units."""
 COOLING_SHARE = 0.8
 """Over this last share of the steps, the rate falls in a straight line to zero."""
+FURTHER_RATE = 0.4
+"""Of the usual rate, when going on from the shipped weights. Those have no normalisation to steady them."""
 SAVE_EVERY = 250
 """Steps. A stopped run loses a few minutes at most."""
 MADE_AHEAD = 8
@@ -82,14 +86,18 @@ def _batches(name: str, folder: Path, steps: int, seed: int) -> Callable[[int], 
     return lambda step: [made[n] for n in order[step * model.batches_a_step :][: model.batches_a_step]]
 
 
-def fitted(name: str, folder: Path, checkpoint: Path, steps: int, seed: int) -> Any:
+def fitted(name: str, folder: Path, checkpoint: Path, steps: int, seed: int, further: bool) -> Any:
     model, batches_of = MODELS[name], _batches(name, folder, steps, seed)
     torch.set_num_threads(1)
     keep_thread_heaps()
     torch.manual_seed(seed)
     first_batches = [batch for step in range(min(steps, 50)) for batch in batches_of(step)]
     network = load(__package__, f"models.{model.network}")(first_batches)
-    named = dict(network.named_parameters())
+    if further:
+        if not hasattr(network, "start_from"):
+            raise SystemExit("only a U-Net can be fitted further")
+        network.start_from(load_weights(WEIGHTS / f"{name}.npz"))
+    peak_rate, named = model.rate * (FURTHER_RATE if further else 1), dict(network.named_parameters())
     hidden = {key: p for key, p in named.items() if p.ndim > 1 and key.split(".")[-2] not in network.OUTPUTS}
     adam = torch.optim.Adam([p for key, p in named.items() if key not in hidden], betas=(0.9, 0.99))
     velocities, done, losses = [torch.zeros_like(weight) for weight in hidden.values()], 0, []
@@ -102,7 +110,7 @@ def fitted(name: str, folder: Path, checkpoint: Path, steps: int, seed: int) -> 
         network.train(steps - step > model.settled_share * steps).zero_grad()
         (loss := network.loss(batches_of(step), Random(seed, step))).backward()
         torch.nn.utils.clip_grad_norm_(named.values(), model.largest_gradient)
-        rate = model.rate * min((step + 1) / WARM_UP, 1, (steps - step) / (COOLING_SHARE * steps))
+        rate = peak_rate * min((step + 1) / WARM_UP, 1, (steps - step) / (COOLING_SHARE * steps))
         for weight, velocity in zip(hidden.values(), velocities, strict=True):
             _muon_step(weight, velocity, rate)
         adam.param_groups[0]["lr"] = rate / 3
@@ -121,17 +129,20 @@ def main() -> None:
     parser.add_argument("model", choices=MODELS)
     parser.add_argument("pictures", type=Path)
     parser.add_argument("--checkpoints", type=Path, default=Path("checkpoints"))
-    parser.add_argument("--steps", type=int, help="fewer than usual make a test run, which never ships")
+    parser.add_argument(
+        "--steps", type=int, help="a new fit with fewer than usual is a test, and never ships"
+    )
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--further", action="store_true", help="go on from the shipped weights of a U-Net")
     given = parser.parse_args()
     name, steps = given.model, given.steps or MODELS[given.model].steps
     held_out = pictures_in(given.pictures, held_out=True)
-    stem = given.checkpoints / f"{name}-{steps}-{given.seed}"
+    stem = given.checkpoints / f"{name}-{steps}-{given.seed}{'-further' * given.further}"
     given.checkpoints.mkdir(parents=True, exist_ok=True)
-    network = fitted(name, given.pictures, stem.with_suffix(".pt"), steps, given.seed)
+    network = fitted(name, given.pictures, stem.with_suffix(".pt"), steps, given.seed, given.further)
     arrays: dict[str, Any] = {key: np.ascontiguousarray(a, np.float16) for key, a in network.arrays().items()}
     np.savez(candidate := stem.with_suffix(".npz"), allow_pickle=False, **arrays)
-    sys.exit(ship(name, candidate, held_out, is_test_run=steps < MODELS[name].steps))
+    sys.exit(ship(name, candidate, held_out, is_test_run=steps < MODELS[name].steps and not given.further))
 
 
 if __name__ == "__main__":

@@ -125,3 +125,9 @@ class UNet(nn.Module):
             for name in self.layers
             for key, tensor in zip((name, f"{name}.bias"), self._folded(name), strict=True)
         }
+
+    def start_from(self, arrays: Weights) -> None:
+        """The normalisation is folded into these already, so there is none from here on."""
+        self.norms.clear()
+        named = {key if "." in key else f"{key}.weight": torch.tensor(array) for key, array in arrays.items()}
+        self.layers.load_state_dict(named)
