@@ -38,6 +38,8 @@ SAVE_EVERY = 250
 """Steps. A stopped run loses a few minutes at most."""
 MADE_AHEAD = 8
 """Batches, by a second process. They take uneven times, so with fewer the fit would often wait."""
+REPEAT_GAP = 100
+"""This many new batches come between two showings of one, so that the network has forgotten it."""
 
 
 @torch.no_grad()
@@ -71,10 +73,15 @@ def _batches(name: str, folder: Path, steps: int, seed: int) -> Callable[[int], 
     if not model.batches:
         worker, ahead = ProcessPoolExecutor(1), dict[int, Future[Any]]()
 
+        def shown_at(step: int) -> int:
+            newest, showing = divmod(step, model.showings)
+            return newest + (model.showings - 1 - showing) * REPEAT_GAP
+
         def made_ahead(step: int) -> list[Any]:
-            for number in range(step, min(step + MADE_AHEAD, steps)):
+            for number in map(shown_at, range(step, min(step + MADE_AHEAD * model.showings, steps))):
                 ahead[number] = ahead.get(number) or worker.submit(make, number)
-            return [ahead.pop(step).result()]
+            is_last_showing = (step + 1) % model.showings == 0
+            return [(ahead.pop(shown_at(step)) if is_last_showing else ahead[shown_at(step)]).result()]
 
         return made_ahead
     count = -(-model.batches * steps // model.steps)

@@ -44,6 +44,15 @@ class Batch(NamedTuple):
     is_bright: Array
     priors: Array
 
+    def turned(self, random: Random) -> "Batch":
+        """In one of the eight ways. The features do not depend on which way is up."""
+        quarters, is_mirrored = int(random.integers(4)), random.chance(0.5)
+
+        def turn(array: Array, rows: int) -> Array:
+            return np.rot90(np.flip(array, rows) if is_mirrored else array, quarters, (rows, rows + 1)).copy()
+
+        return self._make([*map(turn, self[:4], (1, 1, 2, 1)), self.priors])
+
 
 def _speckiness(pixels: Array) -> float:
     plane = pixels[..., 0].astype(np.float32)

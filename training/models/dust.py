@@ -30,7 +30,7 @@ class DustNet(UNet):
         self.state_dict()["layers.head.bias"][:2] = -4
 
     def loss(self, batches: list[Batch], random: Random) -> Tensor:
-        features, residual, correction, is_bright, priors = map(torch.from_numpy, batches[0])
+        features, residual, correction, is_bright, priors = map(torch.from_numpy, batches[0].turned(random))
         logits, blend, shift = self.head_and_middle(features)[0][:, :6].contiguous().split((2, 1, 3), 1)
         guess = CORRECTION_SCALE * shift - torch.sigmoid(blend) * residual[:, None]
         logits = torch.cat([torch.zeros_like(blend), logits + priors[..., None, None]], 1)

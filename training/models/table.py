@@ -19,6 +19,8 @@ class Model(NamedTuple):
     batches: int = 0
     """How many are simulated beforehand and used again and again. With 0, each step makes its own."""
     batches_a_step: int = 1
+    showings: int = 1
+    """Of a batch that is not simulated beforehand. The network turns it another way each time."""
     rate: float = 0.01
     """Muon's. Adam's is a third of it."""
     largest_gradient: float = 1.0
@@ -43,6 +45,7 @@ MODELS = {
         dust.batch,
         ("dust", "film"),
         112_000,
+        showings=3,
         rate=0.006,
         largest_gradient=2,
         settled_share=0.2,
