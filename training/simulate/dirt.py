@@ -79,13 +79,29 @@ def _speck(canvas: Canvas, random: Random) -> None:
         at = middle + random.normal(0, 20 * canvas.scale + 1, 2) * (number > 0)
         if not canvas.real("dirt" if is_large else "dust", at, random):
             radius = canvas.scale * random.log_uniform(*((3, 14) if is_large else (1.5, 5))) + 0.15
-            rim = np.exp(2j * np.pi * np.arange(12) / 12 + random.uniform(0, 0.4) * _wander(12, 0.8, random))
-            rim = rim.real * random.log_uniform(1, 2) + 1j * rim.imag
-            rim *= radius * np.exp(1j * random.one_of(canvas.angle, random.uniform(0, np.pi)))
-            canvas.fill(at + _pairs(rim), opacity := canvas.opacity(random))
-            if radius > 2 and random.chance(0.15):
-                # A dried drop, or mould, leaves a ring.
-                canvas.fill(at + _pairs(rim * random.uniform(0.2, 0.6)), opacity * random.uniform(0, 0.6))
+            _blot(canvas, at, radius, 0.15, random)
+
+
+def _blot(canvas: Canvas, at: Array, radius: float, ring_share: float, random: Random) -> None:
+    rim = np.exp(2j * np.pi * np.arange(12) / 12 + random.uniform(0, 0.4) * _wander(12, 0.8, random))
+    rim = rim.real * random.log_uniform(1, 2) + 1j * rim.imag
+    rim *= radius * np.exp(1j * random.one_of(canvas.angle, random.uniform(0, np.pi)))
+    canvas.fill(at + _pairs(rim), opacity := canvas.opacity(random))
+    if radius > 1.5 and random.chance(ring_share):
+        # A dried drop, or mould, leaves a ring.
+        canvas.fill(at + _pairs(rim * random.uniform(0.2, 0.6)), opacity * random.uniform(0, 0.6))
+
+
+def _flakes(canvas: Canvas, random: Random) -> None:
+    """A patch or a streak where the emulsion has crumbled. Its pieces are of all sizes, and may run together."""
+    middle, angle = canvas.somewhere(random), random.one_of(canvas.angle, random.uniform(0, np.pi))
+    across, largest = random.log_uniform(1.5, 14), random.log_uniform(1.2, 4)
+    along, ring_share = across * random.log_uniform(1, 4), random.one_of(0, 0.1, 0.7)
+    for _ in range(3 + int(min(along * across * random.log_uniform(0.2, 1.5) / largest, 35))):
+        offset = (random.normal(0, along) + 1j * random.normal(0, across)) * np.exp(1j * angle)
+        _blot(
+            canvas, middle + (offset.real, offset.imag), random.log_uniform(0.4, largest), ring_share, random
+        )
 
 
 def _hair(canvas: Canvas, random: Random) -> None:
@@ -124,7 +140,7 @@ def _scratch(canvas: Canvas, random: Random) -> None:
 def _crack(canvas: Canvas, random: Random) -> None:
     """Ragged, of uneven width, and with finer branches."""
     step, opacity = max(3 * canvas.scale, 1), np.sqrt(canvas.opacity(random))
-    width, start = canvas.scale**0.5 * random.log_uniform(1, 5), canvas.somewhere(random)
+    width, start = canvas.scale**0.5 * random.log_uniform(1, 7), canvas.somewhere(random)
     angle, raggedness = random.uniform(0, 2 * np.pi), random.uniform(0.12, 0.5)
     for branch in range(random.integers(1, 5)):
         count = 4 + int(random.log_uniform(10, 80) * (1 if branch else 2.5) / step)
@@ -146,6 +162,7 @@ SHAPES: dict[str, tuple[Callable[[Canvas, Random], None], float]] = {
     "hairs": (_hair, 4),
     "scratches": (_scratch, 1.5),
     "cracks": (_crack, 10),
+    "flakes": (_flakes, 12),
 }
 """Each with the number of specks that it counts for."""
 
@@ -154,7 +171,7 @@ def cover(kind: str, density: float, shape: Shape, scale: float, outlines: Outli
     """The opacity at each pixel, for that many specks a pixel or their like."""
     sheet, (draw, worth) = Image.new("L", (FINE * shape[1], FINE * shape[0])), SHAPES[kind]
     angle = np.pi / 2 * random.integers(2) + random.normal(0, random.one_of(0.005, 0.03, 0.03, 1))
-    canvas = Canvas(ImageDraw.Draw(sheet), shape, scale, angle, random.uniform(0.15, 0.95), outlines)
+    canvas = Canvas(ImageDraw.Draw(sheet), shape, scale, angle, random.log_uniform(0.08, 0.95), outlines)
     for _ in range(random.poisson(density * shape[0] * shape[1] / worth)):
         draw(canvas, random)
     # Lanczos rings, and a bare average aliases. Copies of scans are made in both ways.

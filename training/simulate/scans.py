@@ -21,11 +21,12 @@ DENSITIES = (1.2e-3, 1.8e-2)
 """Of a dirty scan, in specks for each pixel at the smallest scale."""
 MIXTURES: dict[tuple[str, ...], float] = {
     ("specks",): 0.1,
-    ("specks", "hairs"): 0.24,
-    ("hairs",): 0.07,
-    ("specks", "scratches"): 0.2,
-    ("specks", "hairs", "scratches"): 0.18,
-    ("scratches",): 0.09,
+    ("specks", "hairs"): 0.21,
+    ("hairs",): 0.06,
+    ("specks", "scratches"): 0.18,
+    ("specks", "hairs", "scratches"): 0.15,
+    ("scratches",): 0.06,
+    ("specks", "flakes"): 0.12,
     ("specks", "cracks"): 0.07,
     ("cracks",): 0.05,
 }
@@ -33,6 +34,10 @@ FEWEST_CRACKS = 3e-3
 """As a density. A print that has cracked at all has many."""
 OLD_PRINT_SHARE = 0.8
 """Of cracked prints have no colours of their own."""
+FAINTEST_RIDGE = 8
+"""In grey levels: the least that catches a glint."""
+NEGATIVE_SHARE = 0.5
+"""Of the bright dirt lies on a negative."""
 POLARITIES: dict[tuple[int, ...], float] = {(0,): 0.46, (1,): 0.38, (0, 1): 0.16}
 """Dirt is bright (0) on a negative that was inverted, and dark (1) on a slide. A print may have both."""
 
@@ -133,8 +138,10 @@ def _glinting(values: Array, random: Random) -> Array:
     """As on metal or glaze. Highlights follow the picture's own ridges, which dirt does not."""
     brightness = _soft(values.mean(axis=2), random.uniform(0.6, 1.2))
     ridges = (brightness - _soft(brightness, random.uniform(2, 5))).clip(0)
-    strength = min(random.uniform(100, 400), 15 * ridges.max())
-    shine = strength * (ridges / (ridges.max() + 1)) ** random.uniform(2, 6)
+    # The noise of a flat area has ridges too, and glints on those would look just like dust.
+    ridges = (ridges - FAINTEST_RIDGE).clip(0)
+    strength = min(random.uniform(100, 400), 8 * ridges.max())
+    shine = strength * (ridges / (ridges.max() + 1)) ** random.uniform(1.5, 5)
     return np.asarray(values * random.uniform(0.5, 1) + shine[..., None], np.float32)
 
 
@@ -200,8 +207,21 @@ def _grain(values: Array, scale: float, random: Random) -> Array:
 def _creased(values: Array, opacity: Array, random: Random) -> tuple[Array, Array]:
     """The picture, lit from one side along its cracks, and how much that moves each pixel."""
     ridge = _soft(opacity, random.uniform(0.6, 1.5))
-    slope = _slopes(ridge) @ random.normal(0, 0.9, 2) - random.uniform(0, 0.4) * ridge
+    slope = _slopes(ridge) @ random.normal(0, 1.2, 2) - random.uniform(0, 0.5) * ridge
     return values * (1 + slope.clip(-0.5, 0.3)[..., None].astype(np.float32)), np.abs(slope)
+
+
+def _dimmed(values: Array, tone: Array, opacity: Array, gamma: float) -> Array:
+    """Dirt blocks light, so it never brightens a sample."""
+    light = values**gamma * (1 - opacity) + np.minimum(tone, values) ** gamma * opacity
+    return np.asarray(light.clip(0) ** (1 / gamma))
+
+
+def _on_a_negative(values: Array, tone: Array, opacity: Array, random: Random) -> Array:
+    """Dirt adds to the film's density. The print's tone curve makes little of that in the shadows."""
+    toe, contrast = random.log_uniform(10, 150), random.uniform(0.5, 1.8)
+    printed = (values + toe) * (1.02 - opacity.clip(-0.2, 1)) ** -contrast * 1.02**contrast - toe
+    return np.asarray(np.minimum(printed, np.maximum(tone, values)))
 
 
 def _with_dirt(
@@ -213,6 +233,7 @@ def _with_dirt(
     # Blur mixes light, and not the values that encode it, unless the scan was reduced afterwards.
     softness, gamma = random.uniform(0.15, 0.35 + scale), random.one_of(1, 1, 1.5, 2.2)
     softness = random.uniform(0.3, 0.9) if "cracks" in kinds else softness * random.chance(0.45 + scale)
+    is_negative = "cracks" not in kinds and random.chance(NEGATIVE_SHARE)
     # A scanner's three colours are seldom quite in register.
     fringes = random.normal(0, random.one_of(0, 0.05, 0.15), (2, values.shape[2])).astype(np.float32)
     for polarity in polarities:
@@ -223,16 +244,18 @@ def _with_dirt(
             if kind == "cracks":
                 dirty, relief = _creased(dirty, opacity, random)
                 covers[polarity] += relief
+                # Along some stretches the emulsion has only folded, and no paper shows.
+                opacity = opacity * (2 * random.field(shape, 8) + random.uniform(-0.6, 1)).clip(0, 1)
             covers[polarity] += (opacity := _soft(opacity, softness)).clip(0)
             opacity = opacity[..., None] + _slopes(opacity) @ fringes
             tone, under = _tone(polarity, values, random), dirty.clip(0, 270)
-            if not polarity:
-                tone, under = 270 - tone, 270 - under
-            # Dirt blocks light, so it never moves a sample the other way.
-            mixed = (under**gamma * (1 - opacity) + np.minimum(tone, under) ** gamma * opacity).clip(0) ** (
-                1 / gamma
-            )
-            dirty = dirty + (mixed - under) * (1 if polarity else -1)
+            if polarity:
+                mixed = _dimmed(under, tone, opacity, gamma)
+            elif is_negative:
+                mixed = _on_a_negative(under, tone, opacity, random)
+            else:
+                mixed = 270 - _dimmed(270 - under, 270 - tone, opacity, gamma)
+            dirty = dirty + (mixed - under)
     return Scan(values, dirty, covers, densities)
 
 
