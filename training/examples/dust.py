@@ -9,7 +9,7 @@ from denoise_cli.detection.dust.network import network_inputs
 from denoise_cli.runtime.arrays import Array
 from training.corpus import Pool
 from training.simulate.basics import Random, Shape, octets
-from training.simulate.defects import soft_dust
+from training.simulate.defects import soft_discs
 from training.simulate.histories import as_saved
 from training.simulate.light import stars
 from training.simulate.scans import DENSITIES, SCALES, Scan, photograph, scanned
@@ -21,8 +21,10 @@ SHAPE = (64, 64)
 """Wide enough to tell a hair from a twig by where it ends."""
 PATCHES_A_BATCH = 12
 """On one core, more small steps gain more than fewer large ones."""
-SHARES = {"dirty": 0.7, "soft": 0.24, "clean": 0.05, "night": 0.01}
+SHARES = {"dirty": 0.7, "soft": 0.2, "clean": 0.09, "night": 0.01}
 """Of the patches: with dirt, with the round dust that lies out of focus, clean, and clean night skies."""
+LEVEL_SPREAD = 40
+"""In grey levels: how far a frame's median usually lies from that of one patch."""
 HARD_SHARE = 0.3
 """Of the pictures are the one of three that looks most like dirt. False positives are rare otherwise."""
 ABSENT_DENSITIES = (1e-5, 3e-3)
@@ -78,7 +80,7 @@ def _scan(pool: Pool, random: Random) -> Scan:
     if way != "soft":
         return scan
     clean = random.one_of(picture, scan.clean)
-    if (dusty := soft_dust(clean, random, fewest=1)) is None:
+    if (dusty := soft_discs(clean, random.normal(np.median(clean), LEVEL_SPREAD), 1, random)) is None:
         return scan
     added = (dusty - clean).mean(axis=2)
     polarity = int(added.sum() < 0)

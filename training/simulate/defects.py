@@ -170,13 +170,12 @@ def _specks(clean: Array, random: Random) -> Array | None:
     return values
 
 
-def soft_dust(clean: Array, random: Random, fewest: int = 10) -> Array | None:
-    """Soft discs on a photograph, bright if it is dark, and perhaps with the scanner's grain."""
-    shape, level = clean.shape[:2], float(np.median(clean[::4, ::4]))
+def soft_discs(clean: Array, level: float, fewest: int, random: Random) -> Array | None:
+    """Dust that lies out of focus. It is bright if the frame's median `level` is dark."""
+    shape = clean.shape[:2]
     crowding = random.field(shape, 40) ** random.one_of(0, 0, 3)
     seeds = random.random(shape) < random.log_uniform(2e-4, 6e-3) * crowding / crowding.mean()
-    is_photograph = clean.dtype == np.uint8 and not is_drawn(clean)
-    if not is_photograph or seeds.sum() < fewest or level < 35 or _roughness(clean) > 20:
+    if seeds.sum() < fewest:
         return None
     cover, sizes = np.zeros(shape, bool), random.integers(3, size=shape)
     for size, radius in enumerate(np.linspace(random.uniform(0.9, 1.6), random.uniform(2.5, 4.5), 3)):
@@ -185,6 +184,13 @@ def soft_dust(clean: Array, random: Random, fewest: int = 10) -> Array | None:
     share = ndimage.gaussian_filter(1.0 * cover, random.uniform(0.5, 1))[..., None] * random.uniform(0.55, 1)
     tone = random.uniform(190, 255) if level < random.uniform(110, 160) else random.uniform(0, 70)
     return np.asarray(clean * (1 - share) + share * random.normal(tone, random.uniform(0, 3), clean.shape))
+
+
+def _dust(clean: Array, random: Random) -> Array | None:
+    """On a photograph in which it can be told from stars and from texture."""
+    dusty = soft_discs(clean, level := float(np.median(clean[::4, ::4])), 10, random)
+    is_photograph = clean.dtype == np.uint8 and not is_drawn(clean)
+    return dusty if is_photograph and level >= 35 and _roughness(clean) <= 20 else None
 
 
 def _holes(clean: Array, random: Random) -> Array | None:
@@ -210,7 +216,7 @@ DEFECTS: dict[str, Callable[[Array, Random], Array | None]] = {
     "tracks": _tracks,
     "lines": _lines,
     "specks": _specks,
-    "dust": soft_dust,
+    "dust": _dust,
     "holes": _holes,
     "no picture": _no_picture,
 }
