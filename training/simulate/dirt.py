@@ -167,6 +167,16 @@ SHAPES: dict[str, tuple[Callable[[Canvas, Random], None], float]] = {
 """Each with the number of specks that it counts for."""
 
 
+def haze(shape: Shape, random: Random) -> Array:
+    """The opacity of very many tiny specks and scuffs. Most are too faint to see, and a few are plain."""
+    crowding = random.field(shape, 20) ** random.one_of(0, 2)
+    seeds = random.random(shape) < random.log_uniform(0.005, 0.08) * crowding / crowding.mean()
+    heights = (seeds * random.log_uniform(0.01, 0.05) * (1 + random.pareto(2, shape))).clip(max=0.5)
+    sigmas = random.permutation(random.log_uniform(0.3, 0.9) * np.array([1, random.log_uniform(1, 2.5)]))
+    gain = max(2 * np.pi * sigmas.prod(), 1)
+    return np.asarray(gain * ndimage.gaussian_filter(heights, sigmas), np.float32).clip(max=1)
+
+
 def cover(kind: str, density: float, shape: Shape, scale: float, outlines: Outlines, random: Random) -> Array:
     """The opacity at each pixel, for that many specks a pixel or their like."""
     sheet, (draw, worth) = Image.new("L", (FINE * shape[1], FINE * shape[0])), SHAPES[kind]

@@ -9,7 +9,7 @@ from scipy.ndimage import gaussian_filter
 
 from denoise_cli.runtime.arrays import Array
 from training.simulate.basics import Random, Shape, as_image, as_pixels, octets, turned
-from training.simulate.dirt import Outlines, cover
+from training.simulate.dirt import Outlines, cover, haze
 from training.simulate.graphics import lettering
 from training.simulate.histories import compressed
 
@@ -32,10 +32,12 @@ MIXTURES: dict[tuple[str, ...], float] = {
 }
 FEWEST_CRACKS = 3e-3
 """As a density. A print that has cracked at all has many."""
-OLD_PRINT_SHARE = 0.8
-"""Of cracked prints have no colours of their own."""
+OLD_PRINT_SHARES = {"cracks": 0.8, "flakes": 0.5}
+"""Of the prints with such damage have no colours of their own."""
 FAINTEST_RIDGE = 8
 """In grey levels: the least that catches a glint."""
+HAZE_SHARE = 0.4
+"""Of the frames with specks also have a haze of finer ones."""
 NEGATIVE_SHARE = 0.5
 """Of the bright dirt lies on a negative."""
 POLARITIES: dict[tuple[int, ...], float] = {(0,): 0.46, (1,): 0.38, (0, 1): 0.16}
@@ -191,13 +193,16 @@ def photograph(draw: Callable[[Shape, Random], Array], shape: Shape, scale: floa
     source = draw((int(np.ceil(shape[0] / zoom)), int(np.ceil(shape[1] / zoom))), random)
     values = _with_looks(source.repeat(3 // source.shape[2], axis=2), FILM_LOOKS, random)
     pixels = as_pixels(as_image(octets(values)).resize(shape[::-1], Image.Resampling.LANCZOS))
+    if random.chance(0.08):
+        pixels = octets(_soft(pixels.astype(np.float32), random.uniform(1.5, 5)))
     # Marks that are in focus before a soft background are the most like dirt.
     image = as_image(octets(_with_looks(pixels, MARKS, random)))
     return as_pixels(image.convert("L") if random.chance(0.15) else image)
 
 
 def _grain(values: Array, scale: float, random: Random) -> Array:
-    size = random.uniform(0.2, 0.5 + scale)
+    # A print's paper is coarser than any film.
+    size = random.uniform(0.7, 1.4) if random.chance(0.15) else random.uniform(0.2, 0.5 + scale)
     noise = _soft(random.standard_normal((*values.shape[:2], 4), np.float32), size)
     noise = noise[..., :1] + random.one_of(0, 0.3, 0.6, 2) * noise[..., 1 : 1 + values.shape[2]]
     strength = random.log_uniform(0.7, 11) / noise.std()
@@ -246,8 +251,13 @@ def _with_dirt(
                 covers[polarity] += relief
                 # Along some stretches the emulsion has only folded, and no paper shows.
                 opacity = opacity * (2 * random.field(shape, 8) + random.uniform(-0.6, 1)).clip(0, 1)
+            elif kind == "specks" and random.chance(HAZE_SHARE):
+                opacity = np.maximum(opacity, haze(shape, random))
             covers[polarity] += (opacity := _soft(opacity, softness)).clip(0)
             opacity = opacity[..., None] + _slopes(opacity) @ fringes
+            if values.shape[2] == 3 and kind != "cracks" and random.chance(0.3):
+                # A scratch may go through one layer of dye and not the next.
+                opacity *= 1 - random.uniform(0, 0.6) * np.dstack([random.field(shape, 4) for _ in range(3)])
             tone, under = _tone(polarity, values, random), dirty.clip(0, 270)
             if polarity:
                 mixed = _dimmed(under, tone, opacity, gamma)
@@ -262,14 +272,16 @@ def _with_dirt(
 def scanned(
     picture: Array, scale: float, outlines: Outlines, random: Random, stays_clean: bool = False
 ) -> Scan:
-    """Grain comes before the dirt. The scanner's noise and sharpening, and JPEG, come after it."""
+    """Grain comes before the dirt. The scanner's blur, noise and sharpening, and JPEG, come after it."""
     values, kinds = picture.astype(np.float32), random.pick(MIXTURES)
-    if values.shape[2] == 3 and random.chance(OLD_PRINT_SHARE * ("cracks" in kinds and not stays_clean)):
+    if values.shape[2] == 3 and random.chance(OLD_PRINT_SHARES.get(kinds[-1], 0)):
         values = _toned(values, random)
     values += _grain(values, scale, random) if random.chance(0.7) else 0
     scan = Scan(values, values, np.zeros((2, *values.shape[:2]), np.float32), np.zeros(2))
     scan = scan if stays_clean else _with_dirt(values, kinds, scale, outlines, random)
     pair = np.dstack(np.vsplit(_with_looks(np.vstack(scan[:2]), SCANNER_LOOKS, random), 2))
+    if random.chance(0.25):
+        pair = _soft(pair, random.uniform(0.4, 0.9))
     if random.chance(0.3):
         pair += np.tile(random.normal(0, random.uniform(0.5, 3), values.shape), 2)
     if random.chance(0.55):
