@@ -137,6 +137,14 @@ def test_dense_noise_is_repaired_within_the_file_s_own_quality(cli):
     assert psnr(cat(), load("b.jpg")) > psnr(cat(), load("c.jpg")) - 0.1
 
 
+@pytest.mark.parametrize("quality", [50, 75])
+def test_a_faint_repair_is_no_reason_to_code_an_ordinary_file_afresh(cli, quality):
+    Path("a.jpg").write_bytes(by_pillow(cat(128), quality=quality))
+    mask = np.zeros((128, 128), bool)
+    mask[100:104, 50:54] = True
+    assert "were coded again, " in cli("restore", "a.jpg", "--mask", save("m.png", mask), "-o", "b.jpg").err
+
+
 def test_dense_noise_in_a_coarse_file_is_coded_afresh(cli):
     Path("a.jpg").write_bytes(by_pillow(add_noise(cat(), 0.1, whole_pixels=True, seed=0), quality=40))
     assert "too low" in cli("restore", "a.jpg", "-o", "b.jpg", "--noise", "random").err

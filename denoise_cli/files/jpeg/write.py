@@ -18,8 +18,10 @@ REENCODED = "JPEG output changes every pixel, not only the noisy ones; .png keep
 PATCHED = (
     "the JPEG blocks with changes were coded again, {} of the picture; .png changes only the noisy pixels"
 )
+COARSE_STEP = 64
+"""The mean of a table of about quality 45. A finer one misses only changes that are lost in its own error."""
 MOST_MISSED = 0.6
-"""A change is spoiled if quantisation misses it by this share of its size."""
+"""A change is spoiled if a coarse table misses it by this share of its size."""
 UNSEEN_ERROR = 2.0
 """In levels. A smaller error spoils nothing."""
 PLAIN_ERROR, NEARLY_ALL = 4.0, 0.9
@@ -46,9 +48,8 @@ def patched(old: JpegDetails, new: Array) -> tuple[bytes, Array]:
     except (ValueError, LookupError):
         raise CannotPatch("its coded data is irregular") from None
     reached, change, error = patch(file, segments, old.pixels, new)
-    if error > max(MOST_MISSED * change, UNSEEN_ERROR) or (
-        error > PLAIN_ERROR and reached.mean() > NEARLY_ALL
-    ):
+    is_missed = file.steps[0].mean() > COARSE_STEP and error > max(MOST_MISSED * change, UNSEEN_ERROR)
+    if is_missed or (error > PLAIN_ERROR and reached.mean() > NEARLY_ALL):
         raise CannotPatch("its own quality is too low to hold the changes")
     return joined(list(file.parts()), old.list_to_end), reached
 
