@@ -294,3 +294,12 @@ def test_masks_are_tiff_and_a_folder_of_documents_is_searched(cli):
     cli("detect", "scans/a.pdf")
     assert sorted(path.name for path in Path("out").iterdir()) == ["a.mask.tif", "a.pdf", "a.preview.png"]
     assert tifffile.imread("scans/a.mask.tif", key=0).mean() / 255 == pytest.approx(0.2, abs=0.03)
+
+
+@pytest.mark.parametrize("keys", [b"/W 1 /H 1", b"/H 1 /Width 1"])
+def test_an_inline_image_is_named_and_a_page_that_cannot_be_read_is_kept(cli, keys):
+    pdf = document([NOISY], [], [])
+    pdf.pages[1].contents_add(b"BI " + keys + b" /BPC 8 /CS /G ID x EI")
+    pdf.pages[2].Contents = Stream(pdf, b"not deflated", Filter=Name.FlateDecode)
+    pdf.save("a.pdf", compress_streams=False, stream_decode_level=pikepdf.StreamDecodeLevel.none)
+    assert "page 2: an image within" in cli("restore", "a.pdf").err

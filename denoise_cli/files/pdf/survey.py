@@ -31,7 +31,7 @@ BYTE_FILTERS = {
     "/RunLengthDecode",
 }
 FAX, JBIG2, JPEG, JPEG_2000 = "/CCITTFaxDecode", "/JBIG2Decode", "/DCTDecode", "/JPXDecode"
-INLINE_IMAGE = re.compile(rb"(^|\s)BI\s*/[^()]*?/W(idth)?\s")
+INLINE_IMAGE = re.compile(rb"(?<!\S)BI\s*(/[^()]{0,200}?)?/W(idth)?\s")
 
 
 class Picture(NamedTuple):
@@ -114,6 +114,15 @@ def _inherited_resources(page: Any) -> Any:
     return page and page.get("/Resources")
 
 
+def _commands(drawing: Any) -> bytes:
+    """Of a page or a form. If they cannot be read, that is no reason to leave the other pages."""
+    parts = [drawing] if isinstance(drawing, Stream) else listed(drawing.get("/Contents"))
+    try:
+        return b" ".join(part.read_bytes() for part in parts if isinstance(part, Stream))
+    except pikepdf.PikepdfError:
+        return b""
+
+
 def _images(resources: Any, seen: set[tuple[int, int]]) -> Iterator[Stream]:
     """In forms and patterns too. Each comes once, and in an order that saving does not change."""
     for kind in ("/XObject", "/Pattern") if isinstance(resources, Dictionary) else ():
@@ -155,11 +164,6 @@ def _obstacle(image: Stream) -> str | None:
     return None if is_known else "an image with an unusual colour space"
 
 
-def _has_inline_image(page: pikepdf.Page) -> bool:
-    contents = (part for part in listed(page.obj.get("/Contents")) if isinstance(part, Stream))
-    return any(INLINE_IMAGE.search(part.read_bytes()) for part in contents)
-
-
 def pages_named(numbers: list[int]) -> str:
     """Such as "pages 1-3, 7"."""
     runs = [[n for _, n in run] for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])]
@@ -176,7 +180,7 @@ def survey(pdf: pikepdf.Pdf) -> Survey:
             "the layers of a mixed-raster image" if is_mixed else _obstacle(image) for image in images
         ]
         pictures += [Picture(image, number) for image, why in zip(images, obstacles, strict=True) if not why]
-        if not images and _has_inline_image(page):
+        if not images and INLINE_IMAGE.search(_commands(page.obj)):
             obstacles = ["an image within the page's drawing commands"]
         for why in filter(None, obstacles):
             left.setdefault(why, {})[number] = None
