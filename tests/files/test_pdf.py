@@ -303,3 +303,20 @@ def test_an_inline_image_is_named_and_a_page_that_cannot_be_read_is_kept(cli, ke
     pdf.pages[2].Contents = Stream(pdf, b"not deflated", Filter=Name.FlateDecode)
     pdf.save("a.pdf", compress_streams=False, stream_decode_level=pikepdf.StreamDecodeLevel.none)
     assert "page 2: an image within" in cli("restore", "a.pdf").err
+
+
+def test_pages_that_share_their_resources_are_told_apart(cli):
+    pdf, images = pikepdf.new(), (NOISY, flate(GREY), IMAGES["stencil"](spotted))
+    shared = Dictionary(
+        {
+            f"/I{n}": Stream(pdf, data, Subtype=Name.Image, Width=WIDTH, Height=HEIGHT, **entries)
+            for n, (data, entries) in enumerate(images)
+        }
+    )
+    for drawing in ("/I0 Do", "/I1 Do /I2 Do"):
+        page = pdf.add_blank_page(page_size=(WIDTH, HEIGHT))
+        page.Resources.XObject = shared
+        page.contents_add(f"{WIDTH} 0 0 {HEIGHT} 0 0 cm {drawing}".encode())
+    pdf.save("a.pdf")
+    assert "not repaired on page 2: the layers" in cli("restore", "a.pdf", "-o", "b.pdf").err
+    assert psnr(GREY, shown("b.pdf")[..., 0].astype("u1")) > 26

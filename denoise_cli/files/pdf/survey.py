@@ -31,6 +31,7 @@ BYTE_FILTERS = {
     "/RunLengthDecode",
 }
 FAX, JBIG2, JPEG, JPEG_2000 = "/CCITTFaxDecode", "/JBIG2Decode", "/DCTDecode", "/JPXDecode"
+DRAWN = re.compile(rb"(/[^\s/]+)\s+Do\b")
 INLINE_IMAGE = re.compile(rb"(?<!\S)BI\s*(/[^()]{0,200}?)?/W(idth)?\s")
 
 
@@ -123,15 +124,19 @@ def _commands(drawing: Any) -> bytes:
         return b""
 
 
-def _images(resources: Any, seen: set[tuple[int, int]]) -> Iterator[Stream]:
+def _images(drawing: Any, resources: Any, seen: set[tuple[int, int]]) -> Iterator[Stream]:
     """In forms and patterns too. Each comes once, and in an order that saving does not change."""
     for kind in ("/XObject", "/Pattern") if isinstance(resources, Dictionary) else ():
-        for _, part in sorted(dict(resources.get(kind) or {}).items(), key=lambda pair: pair[0]):
-            if isinstance(part, Stream) and part.objgen not in seen:
+        if not isinstance(parts := resources.get(kind), Dictionary):
+            continue
+        # Many pages may share one list of all the document's images.
+        drawn = DRAWN.findall(_commands(drawing)) if kind == "/XObject" and len(parts) > 1 else []
+        names = {name.decode("latin-1") for name in drawn}
+        for name in sorted(names if names and all(name in parts for name in names) else parts.keys()):
+            if isinstance(part := parts[name], Stream) and part.objgen not in seen:
                 seen.add(part.objgen)
-                yield from (
-                    [part] if part.get("/Subtype") == Name.Image else _images(part.get("/Resources"), seen)
-                )
+                is_image = part.get("/Subtype") == Name.Image
+                yield from [part] if is_image else _images(part, part.get("/Resources"), seen)
 
 
 def _is_layer(image: Stream) -> bool:
@@ -174,7 +179,7 @@ def pages_named(numbers: list[int]) -> str:
 def survey(pdf: pikepdf.Pdf) -> Survey:
     pictures, seen, left = [], set[tuple[int, int]](), dict[str, dict[int, None]]()
     for number, page in enumerate(pdf.pages, start=1):
-        images = list(_images(_inherited_resources(page.obj), seen))
+        images = list(_images(page.obj, _inherited_resources(page.obj), seen))
         is_mixed = len(images) > 1 and any(map(_is_layer, images)) and not all(map(is_stencil, images))
         obstacles = [
             "the layers of a mixed-raster image" if is_mixed else _obstacle(image) for image in images
