@@ -109,7 +109,8 @@ class OpenFiles(ExitStack):
     def keeps_to_palette(self, frame: Frame, *, may_outgrow: bool = False) -> bool:
         """Whether the output's new colours must be ones that the frame has. Then pixels change as a whole."""
         holds = self.images["output"].holds
-        may_outgrow &= self.source.length == 1 and not self._in_place
+        is_document = FORMATS[self.images["output"].format].is_document
+        may_outgrow &= self.source.length == 1 and not (self._in_place or is_document)
         return not holds.true_colour or (frame.indices is not None and holds.palette and not may_outgrow)
 
     def add_output(

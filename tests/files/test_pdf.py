@@ -320,3 +320,9 @@ def test_pages_that_share_their_resources_are_told_apart(cli):
     pdf.save("a.pdf")
     assert "not repaired on page 2: the layers" in cli("restore", "a.pdf", "-o", "b.pdf").err
     assert psnr(GREY, shown("b.pdf")[..., 0].astype("u1")) > 26
+
+
+def test_added_noise_keeps_to_the_palette(cli):
+    make("a.pdf", [IMAGES["indexed"](spotted)])
+    cli("add-noise", "a.pdf", "--density", "20%", "--seed", 0, "-o", "b.pdf")
+    assert 0.1 < (shown("a.pdf") != shown("b.pdf")).any(axis=2).mean() < 0.6
