@@ -326,3 +326,11 @@ def test_added_noise_keeps_to_the_palette(cli):
     make("a.pdf", [IMAGES["indexed"](spotted)])
     cli("add-noise", "a.pdf", "--density", "20%", "--seed", 0, "-o", "b.pdf")
     assert 0.1 < (shown("a.pdf") != shown("b.pdf")).any(axis=2).mean() < 0.6
+
+
+def test_a_patched_jpeg_keeps_its_parameters(cli):
+    data, entries = IMAGES["cmyk jpeg"](spotted)
+    make("a.pdf", [(data, entries | {"DecodeParms": Dictionary(ColorTransform=0)})])
+    cli("restore", "a.pdf", "--mask", save("mask.png", SPOTS), "-o", "b.pdf")
+    with pikepdf.open("b.pdf") as pdf:
+        assert pdf.pages[0].Resources.XObject.Form.Resources.XObject.I0.DecodeParms.ColorTransform == 0

@@ -18,7 +18,7 @@ from denoise_cli.files.formats import FORMATS
 from denoise_cli.files.frame import Frame, row_bytes, shrink
 from denoise_cli.files.palette import index_colours
 from denoise_cli.files.pdf.read import NESTED, PdfDetails, bits_of
-from denoise_cli.files.pdf.survey import FAX, JPEG, codec, is_signed, opened, pages_named, survey
+from denoise_cli.files.pdf.survey import FAX, JPEG, codec, filters, is_signed, opened, pages_named, survey
 from denoise_cli.files.tiff.fax import Fax
 from denoise_cli.runtime.arrays import Array
 from denoise_cli.runtime.lazy import load
@@ -108,6 +108,7 @@ class PdfEncoder:
         frame, parameters = replace(old.stored, colour=frame.colour), dict[str, Any]()
         if (name := codec(image)) in NESTED:
             data, inexact = self._nested(frame, image, page)
+            parameters = dict(filters(image)[-1][1] or {})
         else:
             data, name, parameters = _without_loss(_samples(frame, bits_of(image)), bits_of(image))
         image.write(data, filter=Name(name), decode_parms=Dictionary(parameters) if parameters else None)
