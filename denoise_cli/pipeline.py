@@ -28,6 +28,7 @@ from denoise_cli.restoration.scale import WorkingScale, working_scale
 from denoise_cli.restoration.settings import Restoration
 from denoise_cli.runtime.arrays import Array, equal_to
 
+NO_NOISE = "no noise found"
 LITTLE_NOISE = 0.02
 MOST_MASK_VALUES = 4
 """A mask that covers most of a picture with more values than this is a picture."""
@@ -196,7 +197,7 @@ def restore(
         iterations=history[-1].iteration if history else 0,
         objective=history[-1].objective if history else 0.0,
         converged=trace.reason == CONVERGED,
-        stop_reason=trace.reason if history else "no noise found",
+        stop_reason=trace.reason if history else NO_NOISE,
         function_evaluations=trace.function_evaluations,
         gradient_evaluations=trace.gradient_evaluations,
         restarts=trace.restarts.total(),

@@ -113,6 +113,8 @@ def restore(**given: Any) -> None:
 def _outcome(report: Report) -> list[str]:
     facts = report.facts
     psnr = f", PSNR {facts['psnr']:.2f} dB" if "psnr" in facts else ""
+    if not facts["frames"]:
+        return ["nothing was examined, and it is unchanged"]
     if not facts["noisy"]:
         return [f"no noise found, every pixel is unchanged{psnr}"]
     amount = f"{counted(facts['noisy'], 'noisy sample')} ({percent(facts['density'])})"

@@ -19,6 +19,8 @@ from denoise_cli.files.names import HEAD_BYTES, format_of_content, natural_outpu
 from denoise_cli.runtime.extras import require_extra
 from denoise_cli.runtime.lazy import load
 
+COPIED_AT_ONCE = 1 << 20
+
 # Decoders log what they then raise, or what does not matter; either would be a second line.
 for _library in ("imagecodecs", "tifffile", "PIL"):
     logging.getLogger(_library).addHandler(logging.NullHandler())
@@ -27,7 +29,9 @@ for _library in ("imagecodecs", "tifffile", "PIL"):
 class ImageReader:
     """Iterate over it for the frames, each time from the first. An open `file` stands in for the path's."""
 
-    def __init__(self, path: Path, reading: Reading, file: IO[bytes] | None = None) -> None:
+    def __init__(
+        self, path: Path, reading: Reading, file: IO[bytes] | None = None, *, may_be_empty: bool = False
+    ) -> None:
         self.path, self._reading = path, reading
         with ExitStack() as self._cleanup:
             with blamed_on(path, "read"):
@@ -35,6 +39,8 @@ class ImageReader:
             self.format = self._recognise()
             with self._decoding():
                 self._unread: Decoded | None = self._decode()
+            if FORMATS[self.format].is_document and not (self._unread.length or may_be_empty):
+                raise FileError(path, "; ".join(self._unread.doubts))
             opened = self._cleanup.pop_all()
         self._cleanup.push(opened)
         self.about = self._unread._replace(frames=iter(()))
@@ -58,6 +64,11 @@ class ImageReader:
                 if frame is None:
                     raise ValueError("it has fewer frames than it says")
             yield frame
+
+    def copy_to(self, file: IO[bytes]) -> None:
+        self._file.seek(0)
+        while block := self._file.read(COPIED_AT_ONCE):
+            file.write(block)
 
     def _recognise(self) -> str:
         with blamed_on(self.path, "read"):

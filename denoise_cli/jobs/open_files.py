@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from denoise_cli.errors import DenoiseError, FileError, Kind, Notice
-from denoise_cli.files.atomic import AtomicFile
+from denoise_cli.files.atomic import AtomicFile, blamed_on
 from denoise_cli.files.formats import FORMATS, Reading
 from denoise_cli.files.frame import Frame
 from denoise_cli.files.reader import ImageReader
@@ -33,22 +33,39 @@ class Step(NamedTuple):
 class OpenFiles(ExitStack):
     """Outputs are opened before any work, so that a bad one fails early, and appear only on `commit`."""
 
-    def __init__(self, item: Item, reading: Reading, threads: int, frames_out: int | None = None) -> None:
+    def __init__(
+        self,
+        item: Item,
+        reading: Reading,
+        threads: int,
+        frames_out: int | None = None,
+        *,
+        passes_on: bool = False,
+    ) -> None:
+        """With `passes_on`, a document that has no image to repair is copied, if the output can be one."""
         super().__init__()
+        if passes_on and (asked := item.writes["output"].format):
+            passes_on = FORMATS[asked].is_document
         self.report = Report()
         with ExitStack() as opened:
             self.source = opened.enter_context(
-                ImageReader(item.source, reading._replace(picture=item.picture))
+                ImageReader(item.source, reading._replace(picture=item.picture), may_be_empty=passes_on)
             )
             self.others = {
                 key: opened.enter_context(ImageReader(path, reading._replace(insists=False)))
                 for key, path in item.reads.items()
             }
             self.images: dict[str, ImageWriter] = {}
-            self.tables: dict[str, AtomicFile] = {}
+            self.plain: dict[str, AtomicFile] = {}
+            """The outputs that no encoder of images writes."""
             for key, (path, name) in item.writes.items():
-                if name == "csv":
-                    self.tables[key] = opened.enter_context(AtomicFile(path))
+                if not self.source.length:
+                    if key == "output":
+                        self.plain[key] = opened.enter_context(AtomicFile(path))
+                        with blamed_on(path, "write"):
+                            self.source.copy_to(self.plain[key].file)
+                elif name == "csv":
+                    self.plain[key] = opened.enter_context(AtomicFile(path))
                 else:
                     # A piped input's format is known only now.
                     name = name or self.source.natural_output
@@ -133,7 +150,7 @@ class OpenFiles(ExitStack):
         for key, writer in self.images.items():
             carries_on = key == "output" and writer.format == self.source.format
             report.warn(*writer.finish(self.source.about.trailer if carries_on else b""))
-        outputs = {**self.tables, **self.images}
+        outputs = {**self.plain, **self.images}
         if self._in_place and not changed:
             del outputs["output"]
             report.written = False

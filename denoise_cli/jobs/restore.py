@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from itertools import chain
 from typing import Any
@@ -35,21 +35,19 @@ SUMMED = ("iterations", "objective", "function_evaluations", "gradient_evaluatio
 LOG_COLUMNS = [*(column.name for column in fields(Iteration)), "frame"]
 
 
-@dataclass
 class _Totals:
     """Over the frames of a file."""
 
-    facts: dict[str, Any] = field(default_factory=dict)
-    noisy: int = 0
-    samples: int = 0
-    squared_error: float = 0.0
+    def __init__(self, options: Restoration) -> None:
+        self.facts: dict[str, Any] = {"solver": options.solver.name, "model": options.model.name}
+        self.facts |= dict.fromkeys(SUMMED, 0) | {"converged": True, "stop_reason": pipeline.NO_NOISE}
+        self.noisy, self.samples, self.squared_error = 0, 0, 0.0
 
     def add(self, result: Result) -> None:
         self.noisy += int(np.count_nonzero(result.mask))
         self.samples += result.mask.size
-        self.facts |= {"solver": result.solver, "model": result.model}
-        self.facts |= {key: self.facts.get(key, 0) + getattr(result, key) for key in SUMMED}
-        if self.facts.get("converged", True) and (result.history or "stop_reason" not in self.facts):
+        self.facts |= {key: self.facts[key] + getattr(result, key) for key in SUMMED}
+        if self.facts["converged"] and result.history:
             self.facts |= {"converged": result.converged, "stop_reason": result.stop_reason}
 
 
@@ -65,7 +63,7 @@ class Restore:
 
     def __call__(self, item: Item, threads: int, progress: Progress) -> Report:
         began = time.perf_counter()
-        with OpenFiles(item, self.reading, threads) as files:
+        with OpenFiles(item, self.reading, threads, passes_on=True) as files:
             # In a call of its own, so that the last frame is freed before the output is read back.
             self._write_frames(files, threads, progress)
             # A cluster keeps the report as it stands before the commit, so it must be whole by then.
@@ -75,7 +73,8 @@ class Restore:
         return report
 
     def _write_frames(self, files: OpenFiles, threads: int, progress: Progress) -> None:
-        totals, options = _Totals(), choose_restoration(**self.choices)
+        options = choose_restoration(**self.choices)
+        totals = _Totals(options)
         report, length = files.report, files.source.length
         scale = Range(*self.detection.range) if self.detection.range else None
         if "reference" in files.others:
@@ -98,7 +97,7 @@ class Restore:
             totals.add(result)
             if number < self.histories_kept:
                 report.histories.append(result.history)
-            if log := files.tables.get("log"):
+            if log := files.plain.get("log"):
                 lines = (vars(line) | {"frame": number} for line in result.history)
                 log.write(csv_bytes(LOG_COLUMNS, lines, heading=not number))
             if reference is not None:
@@ -110,12 +109,13 @@ class Restore:
                 self._look_at_first_frame(files, examiner, step, result)
 
         report.facts |= {
+            "noise": report.facts.get("noise"),
             "noisy": totals.noisy,
-            "density": totals.noisy / totals.samples,
+            "density": totals.noisy / max(totals.samples, 1),
             "frames": length,
         }
         report.facts |= totals.facts
-        if scale and "reference" in files.others:
+        if scale and length and "reference" in files.others:
             report.facts["psnr"] = decibels(totals.squared_error / totals.samples, scale.span)
         report.warn(*examiner.advice())
         if not totals.facts["converged"]:
@@ -126,7 +126,8 @@ class Restore:
     ) -> Iterator[tuple[Step, Findings, Result]]:
         """Small frames go one to a thread. Large ones go one at a time, and their tiles share the threads."""
         steps, length = files.steps(), files.source.length
-        first = next(steps)
+        if not (first := next(steps, None)):
+            return
         side_by_side = length > 1 and first.frame.colour.size <= SMALL_FRAME
         inner, done = 1 if side_by_side else threads, 0
 

@@ -256,7 +256,6 @@ def test_layers_stay_with_a_warning_that_names_their_pages(cli):
 @pytest.mark.parametrize(
     ("spoil", "words", "cause"),
     [
-        (lambda: make("a.pdf", []), (), "no images"),
         (lambda: Path("a.pdf").write_bytes(Path("a.pdf").read_bytes()[:-400]), (), "cut short"),
         (lambda: Path("a.pdf").write_bytes(b"%PDF-1.4 nothing %%EOF"), (), "damaged"),
         (lambda: make("a.pdf", [NOISY], [(NOISY[0][:900], NOISY[1])]), (), "page 2"),
@@ -334,3 +333,18 @@ def test_a_patched_jpeg_keeps_its_parameters(cli):
     cli("restore", "a.pdf", "--mask", save("mask.png", SPOTS), "-o", "b.pdf")
     with pikepdf.open("b.pdf") as pdf:
         assert pdf.pages[0].Resources.XObject.Form.Resources.XObject.I0.DecodeParms.ColorTransform == 0
+
+
+@pytest.mark.parametrize(
+    ("images", "said"), [([], "no images"), ([NOISY, IMAGES["stencil"](spotted)], "page 1: the layers")]
+)
+def test_a_document_with_nothing_to_repair_is_passed_on(cli, images, said):
+    data = Path(make("a.pdf", images)).read_bytes()
+    ran = cli("restore", "a.pdf", "-o", "b.pdf", "--preview", "b.png", "--json")
+    usual = cli("restore", make("c.pdf", [NOISY]), "--preview", "c.png", "--json")
+    assert said in ran.err
+    assert (ran.records[0]["frames"], ran.records[0].keys()) == (0, {*usual.records[0], "warnings"})
+    assert said in cli("restore", "a.pdf", "--in-place").err
+    assert Path("b.pdf").read_bytes() == Path("a.pdf").read_bytes() == data
+    for words in (["detect", "a.pdf"], ["restore", "a.pdf", "--format", "png"], ["psnr", "a.pdf", "a.pdf"]):
+        cli(*words, check=False).one_error(1, "a.pdf", said)

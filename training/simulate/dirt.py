@@ -93,14 +93,18 @@ def _blot(canvas: Canvas, at: Array, radius: float, ring_share: float, random: R
 
 
 def _flakes(canvas: Canvas, random: Random) -> None:
-    """A patch or a streak where the emulsion has crumbled. Its pieces are of all sizes, and may run together."""
+    """A patch or a streak where the emulsion has crumbled, into pieces of all sizes."""
     middle, angle = canvas.somewhere(random), random.one_of(canvas.angle, random.uniform(0, np.pi))
     across, largest = random.log_uniform(1.5, 14), random.log_uniform(1.2, 4)
     along, ring_share = across * random.log_uniform(1, 4), random.one_of(0, 0.1, 0.7)
     for _ in range(3 + int(min(along * across * random.log_uniform(0.2, 1.5) / largest, 35))):
         offset = (random.normal(0, along) + 1j * random.normal(0, across)) * np.exp(1j * angle)
         _blot(
-            canvas, middle + (offset.real, offset.imag), random.log_uniform(0.4, largest), ring_share, random
+            canvas,
+            middle + np.array([offset.real, offset.imag]),
+            random.log_uniform(0.4, largest),
+            ring_share,
+            random,
         )
 
 

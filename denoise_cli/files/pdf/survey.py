@@ -31,6 +31,7 @@ BYTE_FILTERS = {
     "/RunLengthDecode",
 }
 FAX, JBIG2, JPEG, JPEG_2000 = "/CCITTFaxDecode", "/JBIG2Decode", "/DCTDecode", "/JPXDecode"
+NO_IMAGES = "its pages hold no images, only text and drawings"
 DRAWN = re.compile(rb"(/[^\s/]+)\s+Do\b")
 INLINE_IMAGE = re.compile(rb"(?<!\S)BI\s*(/[^()]{0,200}?)?/W(idth)?\s")
 
@@ -190,6 +191,4 @@ def survey(pdf: pikepdf.Pdf) -> Survey:
         for why in filter(None, obstacles):
             left.setdefault(why, {})[number] = None
     doubts = tuple(f"not repaired on {pages_named(list(pages))}: {why}" for why, pages in left.items())
-    if not pictures:
-        raise DenoiseError("; ".join(doubts) or "it holds no images, only text and drawings")
-    return Survey(pictures, doubts)
+    return Survey(pictures, doubts if doubts or pictures else (NO_IMAGES,))
