@@ -106,13 +106,13 @@ def _pictures_apart(item: Item, request: Request) -> list[Item]:
 
     try:
         with ImageReader(item.source, Reading()) as reader:
-            count = reader.length
+            count, keys = reader.length, reader.about.pictures
     except FileError as error:
         return [replace(item, fault=error.cause)]
     names = (
         item.name.with_stem(f"{item.name.stem}-{n:0{max(len(str(count)), 3)}}") for n in range(1, count + 1)
     )
-    return [replace(item, name=name, picture=number) for number, name in enumerate(names)]
+    return [replace(item, name=name, picture=key) for key, name in zip(keys, names, strict=True)]
 
 
 def _without_planes(items: list[Item], place: Path) -> list[Item]:

@@ -25,7 +25,7 @@ class Source(NamedTuple):
     insists: bool
     alpha_channel: bool | None
     infrared: bool
-    picture: int | None
+    picture: tuple[int, ...] | None
 
     def check_size(self, width: int, height: int, channels: int = 1) -> None:
         if min(width, height, channels) < 1:
@@ -67,6 +67,8 @@ class Decoded(NamedTuple):
     """Whether it declares a Bayer pattern."""
     sensors: tuple[str, ...] = ()
     """If its frames may come from several sensors: the `--dataset` for each."""
+    pictures: tuple[tuple[int, ...], ...] = ()
+    """For a document: the keys by which `Reading.picture` finds each image at once."""
 
 
 class Destination(NamedTuple):

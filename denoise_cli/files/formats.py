@@ -35,8 +35,8 @@ class Reading(NamedTuple):
     """For plain arrays: whether the last of two or four channels is alpha. None is yes, with a warning."""
     infrared: bool = False
     """Whether a grey page that follows a colour page of its size is that page's infrared plane."""
-    picture: int | None = None
-    """For a document: the one image to read, counted from 0. None reads them all."""
+    picture: tuple[int, ...] | None = None
+    """For a document: the one image to read, from `Decoded.pictures`. None reads them all."""
 
 
 class Searched(Enum):

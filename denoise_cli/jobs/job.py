@@ -32,7 +32,7 @@ class Item:
     """Why it cannot be run, if that is known beforehand."""
     companions: tuple[Path, ...] = ()
     """Further inputs, for a job that makes one output of many files."""
-    picture: int | None = None
+    picture: tuple[int, ...] | None = None
     """The one image of a document that it stands for."""
     run: Run = field(default_factory=Run)
     before_replacing: Callable[[Report], None] | None = None

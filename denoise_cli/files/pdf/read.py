@@ -156,7 +156,7 @@ def _frame(pdf: pikepdf.Pdf, number: int, picture: Picture, source: Source) -> F
         codec(image) == JPEG and stored.space == "cmyk",
     ]
     kept = {
-        "pages": (len(pdf.pages), picture.page),
+        "pages": (str(pdf.Root.Pages.get("/Count")), picture.page),
         "encryption": pdf.is_encrypted,
         "document's parts": sorted(pdf.Root.keys()),
         "image's entries": sorted(set(image.keys()) - CODING_KEYS),
@@ -171,14 +171,19 @@ def _frame(pdf: pikepdf.Pdf, number: int, picture: Picture, source: Source) -> F
 
 def read(source: Source) -> Decoded:
     pdf = source.cleanup.enter_context(opened(source.file))
-    pictures, doubts = survey(pdf)
-    wanted = list(enumerate(pictures))[
-        slice(None) if source.picture is None else slice(source.picture, source.picture + 1)
-    ]
+    if source.picture is None:
+        pictures, doubts = survey(pdf)
+        wanted = list(enumerate(pictures))
+    else:
+        # A survey for each image would take a time that grows with the square of the pages.
+        number, page, *identity = source.picture
+        wanted = [(number, Picture(cast(Stream, pdf.get_object(*identity)), page))]
+        doubts = () if number else survey(pdf).doubts
     return Decoded(
         len(wanted),
         (_frame(pdf, number, picture, source) for number, picture in wanted),
         lossy=any(codec(picture.stream) in NESTED for _, picture in wanted),
         own_format_only=("text and layout",) * (source.picture is None),
-        doubts=() if source.picture else doubts,
+        doubts=doubts,
+        pictures=tuple((number, page, *stream.objgen) for number, (stream, page) in wanted),
     )
