@@ -23,8 +23,10 @@ from denoise_cli.files.tiff.fax import Fax
 from denoise_cli.runtime.arrays import Array
 from denoise_cli.runtime.lazy import load
 
-MOST_HELD = 96 << 20
+MOST_HELD = 16 << 20
 """Bytes. qpdf keeps new data in memory until it saves, so a long book is saved on the way."""
+MOST_DRAFTS = 40
+"""Each save copies the whole book. So of a very large one, this fraction may be held."""
 UP, ANY_PNG_PREDICTOR = 2, 15
 PATCHED = "in its JPEG images, the blocks with changes were coded again"
 SIGNED = "its digital signature no longer holds"
@@ -66,7 +68,7 @@ class PdfEncoder:
         """The pages that each is about."""
 
     def _open(self, file: IO[bytes]) -> None:
-        self._pdf = self._to.cleanup.enter_context(opened(file))
+        self._pdf = opened(file)
         self._pictures = survey(self._pdf).pictures
 
     def _save(self, file: IO[bytes], *, linearize: bool = False) -> None:
@@ -101,6 +103,9 @@ class PdfEncoder:
         if self._input is None:
             self._input = old.file
             self._open(old.file)
+            # A document keeps its new data even when it is closed, so no earlier one may be held on to.
+            self._to.cleanup.callback(lambda: self._pdf.close())
+            self._most_held = max(MOST_HELD, old.file.seek(0, io.SEEK_END) // MOST_DRAFTS)
             self._is_linearized, self._is_signed = self._pdf.is_linearized, is_signed(self._pdf)
         if np.array_equal(frame.colour, old.stored.colour):
             return None
@@ -115,7 +120,7 @@ class PdfEncoder:
         for stale in {"/DL", *["/DecodeParms"] * (not parameters)} & set(image.keys()):
             del image[stale]
         self._held, self._is_changed = self._held + len(data), True
-        if self._held > MOST_HELD:
+        if self._held > self._most_held:
             self._save(draft := self._to.cleanup.enter_context(tempfile.TemporaryFile()))  # noqa: SIM115
             if self._draft:
                 self._draft.close()
