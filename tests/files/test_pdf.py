@@ -348,3 +348,8 @@ def test_a_document_with_nothing_to_repair_is_passed_on(cli, images, said):
     assert Path("b.pdf").read_bytes() == Path("a.pdf").read_bytes() == data
     for words in (["detect", "a.pdf"], ["restore", "a.pdf", "--format", "png"], ["psnr", "a.pdf", "a.pdf"]):
         cli(*words, check=False).one_error(1, "a.pdf", said)
+
+
+def test_decoding_a_fax_logs_nothing(cli, caplog):
+    cli("restore", make("a.pdf", [IMAGES["group 4"](spotted)]))
+    assert not [record for record in caplog.records if record.name.startswith("pypdfium2")]

@@ -96,9 +96,8 @@ def _bilevel(image: Stream) -> Array:
         page.contents_add(page.add_resource(copy, Name.XObject).unparse() + b" Do")
         scratch.save(file := io.BytesIO(), compress_streams=False)
     with PDFIUM, pypdfium2.PdfDocument(file.getvalue()) as document:
-        bitmap = next(document[0].get_objects()).get_bitmap()
-        grey = np.atleast_3d(bitmap.to_numpy())[..., :1] > 127
-        bitmap.close()
+        # The bitmap is freed within this line, while the lock is held.
+        grey = np.atleast_3d(next(document[0].get_objects()).get_bitmap().to_numpy())[..., :1] > 127
     return np.asarray(grey.view(np.uint8))
 
 
