@@ -20,16 +20,17 @@ def with_halo(core: Window, shape: tuple[int, ...], holes: Holes, density: float
     halo = ALIGNMENT * round(3 + 0.25 / (1.01 - density))
     if min(part.stop - part.start for part in core) < 4 * context:
         halo = max(halo, context)
+    side = 8 if density < 0.75 else 16 if density < 0.93 else 32
     while True:
         tile = Part.around(core, halo, shape)
-        if halo >= WIDEST_HALO or not _cuts_a_hole(holes, shape, *tile.seen, density):
+        if halo >= WIDEST_HALO or not _cuts_a_hole(holes, shape, *tile.seen, side):
             return tile
-        halo *= 2
+        # A fill depends on the nearest known samples, so a long, narrow hole is no reason to look further.
+        halo, side = 2 * halo, 2 * side
 
 
-def _cuts_a_hole(holes: Holes, shape: tuple[int, ...], rows: slice, columns: slice, density: float) -> bool:
-    """Whether a cut side crosses a solid patch of unknown samples."""
-    side = 8 if density < 0.75 else 16 if density < 0.93 else 32
+def _cuts_a_hole(holes: Holes, shape: tuple[int, ...], rows: slice, columns: slice, side: int) -> bool:
+    """Whether a cut side crosses a solid square of unknown samples that is this large."""
     seen = holes((rows, columns))
     turned = seen.swapaxes(0, 1)
     strips = [

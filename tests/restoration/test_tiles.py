@@ -5,7 +5,7 @@ import pytest
 from pictures import sample
 
 from denoise_cli import add_noise, psnr, restore
-from denoise_cli.restoration import atlas
+from denoise_cli.restoration import atlas, tiles
 from denoise_cli.restoration.models.table import MODELS
 
 
@@ -58,3 +58,12 @@ def test_a_few_clusters_do_not_stop_sparse_noise_from_being_packed(name, monkeyp
     quality = psnr(clean, restore(damaged, mask=mask).image)
     monkeypatch.setattr(atlas, "pack", lambda *_: None)
     assert quality > psnr(clean, restore(damaged, mask=mask).image) - 1
+
+
+def test_a_halo_grows_with_the_width_of_a_hole_and_not_with_its_length():
+    def halo(width):
+        mask = np.zeros((1400, 1400, 1), bool)
+        mask[:, 700 : 700 + width] = True
+        return 600 - tiles.with_halo(np.s_[600:800, 600:800], mask.shape, mask.__getitem__, 0.1).seen[0].start
+
+    assert halo(2) < halo(20) <= 48 < halo(150) <= 384
