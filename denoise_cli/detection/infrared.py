@@ -11,7 +11,7 @@ from denoise_cli.detection.scene import Scene
 from denoise_cli.detection.settings import SIGNS, Detection
 from denoise_cli.detection.table import THRESHOLD
 from denoise_cli.errors import DenoiseError
-from denoise_cli.image.components import AROUND, greatest, label, moved
+from denoise_cli.image.components import label, moved
 from denoise_cli.image.filters import ranked
 from denoise_cli.image.findings import Anchor, Findings, graded
 from denoise_cli.image.levels import Range, cast_values, infer_range
@@ -24,7 +24,7 @@ DIRT_REACH = 5
 """In cells. A dark area that reaches further from its middle, every way, is the film holder."""
 HOLDER = 1.0
 """A wide area that is this much denser than the film is the holder."""
-BAND = 32 * CELL
+BAND = 16 * CELL
 """Rows that are examined at once."""
 FLARE = 1 / 256
 """Of the range. It is added before the logarithm, so that the noise in black stays bounded."""
@@ -107,8 +107,8 @@ def _crosstalk(infrared: Array, red: Array) -> float:
     return float(np.quantile(ratios, 0.5, weights=weights, method="inverted_cdf"))
 
 
-def _shadows(plane: Array, red: Array, scale: Range, threshold: float, jobs: int | None) -> Shadows:
-    own_scale, (height, width) = infer_range(plane), plane.shape
+def _background(plane: Array, red: Array, own_scale: Range, scale: Range) -> tuple[float, list[Array]]:
+    """The crosstalk, and for each cell: the density of clean film, its noise, and the red density."""
     cells, red_cells = _density(_cell_samples(plane), own_scale), _density(_cell_samples(red), scale)
     red_level = _quartiles(red_cells)[1]
     if abs(crosstalk := _crosstalk(_quartiles(cells)[1], red_level)) > SILVER_CROSSTALK:
@@ -118,23 +118,29 @@ def _shadows(plane: Array, red: Array, scale: Range, threshold: float, jobs: int
     clear += np.median((level - clear)[~_is_holder(clear)])
     noise = np.maximum(ranked(high - low, np.ones((7, 7), bool), 24)[0] / 1.35, LEAST_NOISE)
     noise[_is_holder(clear)] = np.inf
+    return crosstalk, [clear, noise, red_level]
+
+
+def _shadows(plane: Array, red: Array, scale: Range, threshold: float, jobs: int | None) -> Shadows:
+    own_scale, (height, width) = infer_range(plane), plane.shape
+    crosstalk, cells = _background(plane, red, own_scale, scale)
 
     def in_band(top: int) -> tuple[Array, ...]:
         picture, rows = _density(red[top : top + BAND], scale), np.s_[top // CELL : (top + BAND) // CELL]
-        base, sigma, usual = (enlarge(a[rows], CELL, *picture.shape) for a in (clear, noise, red_level))
+        base, sigma, usual = (enlarge(a[rows], CELL, *picture.shape) for a in cells)
         density = _density(plane[top : top + BAND], own_scale) - crosstalk * picture - base
-        height = (density - CROSSTALK_ERROR * abs(crosstalk * (picture - usual))) / (threshold * sigma)
-        places = np.flatnonzero(height > RIM_SHARE)
-        return places + top * width, density.take(places), height.take(places)
+        excess = (density - CROSSTALK_ERROR * abs(crosstalk * (picture - usual))) / (threshold * sigma)
+        places = np.flatnonzero(excess > RIM_SHARE)
+        return (places + top * width).astype(np.int32), density.take(places), excess.take(places) > 1
 
     bands = ordered_map(in_band, range(0, height, BAND), jobs)
-    places, densities, heights = map(np.concatenate, zip(*bands, strict=True))
+    places, densities, is_sure = map(np.concatenate, zip(*bands, strict=True))
     labels = label(places, plane.shape) if places.size else places
-    kept = greatest(heights, labels, labels.max(initial=0) + 1)[labels] > 1
+    count, (rows, columns) = labels.max(initial=0) + 1, np.divmod(places, width)
+    on_border = (rows == 0) | (rows == height - 1) | (columns == 0) | (columns == width - 1)
     # A strip of the holder that is thinner than a cell is known by its length along the border.
-    rows, columns = np.divmod(places, width)
-    on_border = np.isin(rows, (0, height - 1)) | np.isin(columns, (0, width - 1))
-    kept &= np.bincount(labels, on_border)[labels] < 2 * DIRT_REACH * CELL
+    is_strip = np.bincount(labels[on_border], minlength=count) >= 2 * DIRT_REACH * CELL
+    kept = ((np.bincount(labels[is_sure], minlength=count) > 0) & ~is_strip)[labels]
     return Shadows(places[kept], densities[kept], crosstalk)
 
 
@@ -146,7 +152,10 @@ def _excess(image: Array, places: Array, scale: Range) -> Array:
 
 
 def _witnesses(shadows: Shadows) -> tuple[Array, Array]:
-    densest = np.argsort(shadows.densities, kind="stable")[-WITNESSES:]
+    count = min(WITNESSES, shadows.places.size)
+    densest = np.flatnonzero(shadows.densities >= np.partition(shadows.densities, -count)[-count])
+    # Opaque dirt has one density, so there may be many more.
+    densest = densest[:: densest.size // count]
     return shadows.places[densest], shadows.densities[densest]
 
 
@@ -169,16 +178,31 @@ def _registration(image: Array, shadows: Shadows, scale: Range) -> tuple[Array, 
     return shifts[best if abs(fits[best]) > CLEAR_SHIFT * abs(fits[none]) else none], bool(fits[best] > 0)
 
 
-def _with_rims(shadows: Shadows, shape: tuple[int, ...]) -> tuple[Array, Array, Array]:
-    """Dense dirt gains a pixel all round. The places, their densities, and the greatest beside each."""
-    places, densities, _ = shadows
-    is_dense = densities > OPAQUE
-    beside = moved(places[is_dense], AROUND, shape)[0].ravel()
-    every, at = np.unique(np.concatenate([places, beside]), return_inverse=True)
-    own = np.zeros(every.size, np.float32)
-    own[at[: places.size]] = densities
-    nearby = np.concatenate([densities, densities[is_dense].repeat(len(AROUND))])
-    return every, own, greatest(nearby, at, every.size)
+def _with_rims(shadows: Shadows, rows: slice, width: int) -> tuple[Array, Array]:
+    """In those rows: the dirt's density, and the greatest beside it. Dense dirt gains a pixel all round."""
+    corner = (rows.start - 1) * width
+    first, last = np.searchsorted(shadows.places, np.array([corner, (rows.stop + 1) * width], np.int32))
+    own = np.zeros((rows.stop - rows.start + 2, width), np.float32)
+    own.put(shadows.places[first:last] - corner, shadows.densities[first:last])
+    dense = np.pad(own * (own > OPAQUE), ((0, 0), (1, 1)))
+    dense = np.maximum.reduce([dense[:-2], dense[1:-1], dense[2:]])
+    return own[1:-1], np.maximum.reduce([own[1:-1], dense[:, :-2], dense[:, 1:-1], dense[:, 2:]])
+
+
+def _cleared(image: Array, shadows: Shadows, scale: Range, mask: Array) -> Anchor:
+    """Flags the dirt. Its target is the picture without the dirt's own density."""
+    gains, (height, width) = _gains(image, shadows, scale), image.shape[:2]
+    target, grades = image.copy(), np.zeros((height, width, 1), np.uint8)
+    for rows in (slice(top, min(top + BAND, height)) for top in range(0, height, BAND)):
+        densities, nearby = _with_rims(shadows, rows, width)
+        at = np.nonzero(nearby)
+        cleared = 255 * (np.exp(gains * densities[at][:, None] - _density(image[rows][at], scale)) - FLARE)
+        mask[rows][at], target[rows][at] = (
+            True,
+            cast_values(scale.to_units(cleared.clip(0, 255)), image.dtype),
+        )
+        grades[rows][*at, 0] = graded((OPAQUE / nearby[at]).clip(1, 10) ** 2 - 1)
+    return Anchor(target, np.broadcast_to(grades, image.shape))
 
 
 def find(scene: Scene, settings: Detection) -> Findings:
@@ -203,19 +227,5 @@ def find(scene: Scene, settings: Detection) -> Findings:
         shadows = shifted if shifted.places.size < MOST_GROWTH * shadows.places.size else shadows
     if not shadows.places.size or (1 if is_inverted else -1) not in SIGNS[settings.only]:
         return Findings(mask)
-    gains = _gains(image, shadows, scale)
-    places, densities, nearby = _with_rims(shadows, plane.shape)
-    at, target, grades = (
-        np.divmod(places, image.shape[1]),
-        image.copy(),
-        np.zeros((*plane.shape, 1), np.uint8),
-    )
-    cleared = 255 * (np.exp(gains * densities[:, None] - _density(image[at], scale)) - FLARE)
-    mask[at], target[at] = True, cast_values(scale.to_units(cleared.clip(0, 255)), image.dtype)
-    grades[*at, 0] = graded((OPAQUE / nearby).clip(1, 10) ** 2 - 1)
-    return Findings(
-        mask,
-        "infrared",
-        "dirt that the infrared plane shows",
-        Anchor(target, np.broadcast_to(grades, image.shape)),
-    )
+    anchor = _cleared(image, shadows, scale, mask)
+    return Findings(mask, "infrared", "dirt that the infrared plane shows", anchor)
