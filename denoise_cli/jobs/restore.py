@@ -154,7 +154,8 @@ class Restore:
                 jobs=inner,
                 progress=partial(advance, SLOW_DETECTION if found.anchor else 0, 1),
             )
-            return step, found, result
+            # The targets are as large as the picture, and the encoder needs that room.
+            return step, found._replace(anchor=None), result
 
         for restored in ordered_map(work, chain([first], steps), threads if side_by_side else 1):
             yield restored
