@@ -68,11 +68,11 @@ def _range_near(planes: Array, lost: Array, ends: Array) -> tuple[Array, Array]:
     (plane, row, column), steps = np.unravel_index(distinct, lost.shape), np.arange(RIM) - RIM // 2
     columns = (column + steps[:, None]).clip(0, lost.shape[2] - 1)
     low, high = np.full((2, distinct.size), [[np.inf], [-np.inf]], np.float32)
+    known = np.where(lost, np.float32(np.nan), planes)
     for step in steps:
         at = (plane * lost.shape[1] + (row + step).clip(0, lost.shape[1] - 1)) * lost.shape[2] + columns
-        values, known = planes.take(at), ~lost.take(at)
-        low = np.minimum(low, values.min(axis=0, where=known, initial=np.inf))
-        high = np.maximum(high, values.max(axis=0, where=known, initial=-np.inf))
+        for values in known.take(at):
+            low, high = np.fmin(low, values), np.fmax(high, values)
     return np.where(ends < 0, np.inf, low[which]), np.where(ends < 0, -np.inf, high[which])
 
 
