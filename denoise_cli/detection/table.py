@@ -30,8 +30,6 @@ class Advice(NamedTuple):
     seen: str
     """What `auto` calls the damage."""
     words: str
-    flags: str = ""
-    """Those that it needs beside --noise."""
 
 
 class Detector(NamedTuple):
@@ -109,10 +107,7 @@ DETECTORS = {
             "hot and dead pixels, gamma spots and specks on pages",
             "outliers.detector:find",
             (THRESHOLD, SIZE),
-            (
-                Advice("hot pixels", "it has hot or dead pixels"),
-                Advice("dust", "it has dust or other spots", "--size 9"),
-            ),
+            (Advice("hot pixels", "it has hot or dead pixels"),),
             may_flag_stars=True,
             finds_fixed_pattern=True,
         ),
@@ -129,6 +124,7 @@ DETECTORS = {
             "dust, hairs, scratches and cracks on scanned film and prints",
             "dust.detector:find",
             (THRESHOLD, SIZE),
+            (Advice("dust", "it has dust or other spots"),),
             is_for_film=True,
         ),
         Detector(
