@@ -6,7 +6,7 @@ docs/training.md defines the measures.
 import argparse
 import zlib
 from collections import defaultdict
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
@@ -86,11 +86,11 @@ def _sensor_defect(name: str, clean: Array, random: Random) -> Trial | None:
     return None if clean.dtype == np.uint8 and is_drawn(clean) else defect_trial(name, clean, random)
 
 
-def _dirty_film(clean: Array, random: Random) -> Trial | None:
+def _dirty_film(amount: float, clean: Array, random: Random) -> Trial | None:
     if clean.dtype != np.uint8 or is_drawn(clean) or min(clean.shape[:2]) < 96:
         return None
     picture = photograph(_cropping(clean), clean.shape[:2], scale := random.log_uniform(*SCALES), random)
-    scan = scanned(picture, scale, {}, random)
+    scan = scanned(picture, scale, {}, random, amount)
     return Trial(*scan[:2], np.zeros(clean.shape[:2], np.uint8), ("film",))
 
 
@@ -107,7 +107,9 @@ CASES = {
     "specks": Case(partial(defect_trial, "specks"), (SPOTS[0], SPOTS[1] | {"only": "pepper"}, SPOTS[2])),
     "spots": Case(partial(defect_trial, "dust"), (SPOTS[2],) * 2),
     "dust": Case(partial(defect_trial, "dust"), ({"noise": "dust"},) * 2),
-    "film": Case(_dirty_film, ({"noise": "dust"},) * 3),
+    "film": Case(partial(_dirty_film, 1), ({"noise": "dust"},) * 3),
+    "tidy film": Case(partial(_dirty_film, 0.07), ({"noise": "dust"},) * 2),
+    "clean film": Case(partial(_dirty_film, 0), ({"noise": "dust"},) * 2),
 }
 
 
@@ -150,17 +152,25 @@ def _measures(case: str, made: Trial, result: pipeline.Result) -> dict[str, floa
     return found
 
 
-def _measured(cases: Collection[str], tried: Tried, seed: int, picture: Picture) -> list[Measurement]:
-    found = []
+def trials(
+    picture: Picture, cases: Collection[str], seed: int = 0
+) -> Iterator[tuple[str, Trial, dict[str, Any]]]:
+    """Each with its case and its options."""
     for case in cases:
         pixels = picture.pixels if case == "none" else middle(picture.pixels, LARGEST_SIDE)
-        row = f"{case}, {'8-bit' if pixels.itemsize == 1 else 'deep'}"
         for number, options in enumerate(CASES[case].options):
             random = Random(seed, number, zlib.crc32(f"{case} {picture.name}".encode()))
             if made := CASES[case].make(pixels, random):
-                measures = _measures(case, made, restored(made.damaged, tried, **options))
-                measures["before"] = capped_psnr(made, made.damaged)
-                found += [((picture.field, row, name), value) for name, value in measures.items()]
+                yield case, made, options
+
+
+def _measured(cases: Collection[str], tried: Tried, seed: int, picture: Picture) -> list[Measurement]:
+    found = []
+    for case, made, options in trials(picture, cases, seed):
+        row = f"{case}, {'8-bit' if picture.pixels.itemsize == 1 else 'deep'}"
+        measures = _measures(case, made, restored(made.damaged, tried, **options))
+        measures["before"] = capped_psnr(made, made.damaged)
+        found += [((picture.field, row, name), value) for name, value in measures.items()]
     return found
 
 

@@ -230,7 +230,7 @@ def _on_a_negative(values: Array, tone: Array, opacity: Array, random: Random) -
 
 
 def _with_dirt(
-    values: Array, kinds: tuple[str, ...], scale: float, outlines: Outlines, random: Random
+    values: Array, kinds: tuple[str, ...], scale: float, outlines: Outlines, random: Random, amount: float
 ) -> Scan:
     shape = values.shape[:2]
     polarities = (0,) if "cracks" in kinds else random.pick(POLARITIES)
@@ -244,14 +244,14 @@ def _with_dirt(
     for polarity in polarities:
         densities[polarity] = random.log_uniform(*DENSITIES) * SCALES[0] / scale
         for kind in kinds:
-            density = max(densities[polarity] / len(kinds), FEWEST_CRACKS * (kind == "cracks"))
+            density = amount * max(densities[polarity] / len(kinds), FEWEST_CRACKS * (kind == "cracks"))
             opacity = cover(kind, density, shape, scale, outlines, random)
             if kind == "cracks":
                 dirty, relief = _creased(dirty, opacity, random)
                 covers[polarity] += relief
                 # Along some stretches the emulsion has only folded, and no paper shows.
                 opacity = opacity * (2 * random.field(shape, 8) + random.uniform(-0.6, 1)).clip(0, 1)
-            elif kind == "specks" and random.chance(HAZE_SHARE):
+            elif kind == "specks" and random.chance(HAZE_SHARE * amount):
                 opacity = np.maximum(opacity, haze(shape, random))
             covers[polarity] += (opacity := _soft(opacity, softness)).clip(0)
             opacity = opacity[..., None] + _slopes(opacity) @ fringes
@@ -266,19 +266,20 @@ def _with_dirt(
             else:
                 mixed = 270 - _dimmed(270 - under, 270 - tone, opacity, gamma)
             dirty = dirty + (mixed - under)
-    return Scan(values, dirty, covers, densities)
+    return Scan(values, dirty, covers, amount * densities)
 
 
-def scanned(
-    picture: Array, scale: float, outlines: Outlines, random: Random, stays_clean: bool = False
-) -> Scan:
-    """Grain comes before the dirt. The scanner's blur, noise and sharpening, and JPEG, come after it."""
+def scanned(picture: Array, scale: float, outlines: Outlines, random: Random, amount: float = 1) -> Scan:
+    """Grain comes before the dirt. The scanner's blur, noise and sharpening, and JPEG, come after it.
+
+    `amount` is the share of the usual dirt.
+    """
     values, kinds = picture.astype(np.float32), random.pick(MIXTURES)
     if values.shape[2] == 3 and random.chance(OLD_PRINT_SHARES.get(kinds[-1], 0)):
         values = _toned(values, random)
     values += _grain(values, scale, random) if random.chance(0.7) else 0
     scan = Scan(values, values, np.zeros((2, *values.shape[:2]), np.float32), np.zeros(2))
-    scan = scan if stays_clean else _with_dirt(values, kinds, scale, outlines, random)
+    scan = _with_dirt(values, kinds, scale, outlines, random, amount) if amount else scan
     pair = np.dstack(np.vsplit(_with_looks(np.vstack(scan[:2]), SCANNER_LOOKS, random), 2))
     if random.chance(0.25):
         pair = _soft(pair, random.uniform(0.4, 0.9))
