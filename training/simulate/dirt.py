@@ -116,7 +116,7 @@ def _hair(canvas: Canvas, random: Random) -> None:
     count = 3 + int(canvas.scale * random.log_uniform(*((100, 1200) if is_long else (15, 80))) / step)
     bends = random.log_uniform(0.04, 0.45) * _wander(count, random.log_uniform(1, 8), random)
     bends += random.normal(0, 0.8, count) * (random.random(count) < random.one_of(0, 0.05))
-    width = canvas.scale * random.log_uniform(2, 9) + 0.25
+    width = canvas.scale * random.log_uniform(2, 13) + 0.25
     beading = [_wander(count, random.log_uniform(0.4, 4), random) for _ in range(2)]
     widths, opacities = np.exp(random.uniform(0, 0.35, (2, 1)) * beading)
     path = _path(middle, random.uniform(0, 2 * np.pi) + np.cumsum(bends), step)

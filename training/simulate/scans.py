@@ -171,11 +171,17 @@ def _exposed(values: Array, random: Random) -> Array:
     return np.asarray(255 * (values.clip(0) / 255) ** powers, np.float32)
 
 
+def _levelled(values: Array, random: Random) -> Array:
+    """Each channel gets its own black and white, as when a negative's base is taken out."""
+    black, white = random.uniform((-25, 190), (45, 290), (values.shape[2], 2)).T
+    return np.asarray((255 * (values - black) / (white - black)).clip(0, 270), np.float32)
+
+
 Looks = dict[Callable[[Array, Random], Array], float]
 """Each with its chance."""
 MARKS: Looks = {_lettered: 0.05, _wired: 0.08, _patterned: 0.04}
 FILM_LOOKS: Looks = {_recoloured: 0.3, _glinting: 0.25, **MARKS, _exposed: 0.2, _toned: 0.08, _negative: 0.07}
-SCANNER_LOOKS: Looks = {_exposed: 0.25, _toned: 0.08}
+SCANNER_LOOKS: Looks = {_exposed: 0.25, _levelled: 0.2, _toned: 0.08}
 """These come after the dirt, and so colour it too."""
 
 
@@ -253,6 +259,9 @@ def _with_dirt(
                 opacity = opacity * (2 * random.field(shape, 8) + random.uniform(-0.6, 1)).clip(0, 1)
             elif kind == "specks" and random.chance(HAZE_SHARE * amount):
                 opacity = np.maximum(opacity, haze(shape, random))
+            if kind in ("specks", "flakes") and random.chance(0.3):
+                # A grain of dust may be thin in places, or let light through its middle.
+                opacity = opacity * (1 - random.uniform(0.4, 1) * random.field(shape, 1))
             covers[polarity] += (opacity := _soft(opacity, softness)).clip(0)
             opacity = opacity[..., None] + _slopes(opacity) @ fringes
             if values.shape[2] == 3 and kind != "cracks" and random.chance(0.3):
