@@ -27,7 +27,8 @@ HALO = 24
 WIDEST_AT_FULL_SIZE = 12
 """In pixels. The network has seen little dirt that is wider, so that is sought in a reduced copy."""
 LARGE_SCAN = 4_000_000
-"""In pixels. The picture is halved once, and again for as long as it is larger than this."""
+"""In pixels. The picture is halved once, and again for as long as it is larger than this.
+The network looks twice at a copy that is no larger, and saves that time on the others."""
 MISSED_SHARE = 0.4
 """A piece in a reduced copy counts as new if this much of its contrast was not flagged already."""
 
@@ -47,7 +48,7 @@ def _predicted(
         rows, columns = (slice(factor * side.start, factor * side.stop) for side in part.seen)
         planes = working_planes(image[rows, columns], scale).clip(0, 255)
         planes = cell_sums(planes, factor) / factor**2 if factor > 1 else planes
-        (down, across), prediction = predict(planes, weights, part.inner)
+        (down, across), prediction = predict(planes, weights, part.inner, height * width <= LARGE_SCAN)
         places = (down + part.core[0].start) * width + across + part.core[1].start
         # A dirty scan has millions of these.
         return places.astype(np.int32), *(values.astype(np.float16) for values in prediction)

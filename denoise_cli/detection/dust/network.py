@@ -57,13 +57,18 @@ def network_inputs(planes: Array) -> tuple[Array, Array]:
     return features.transpose(1, 2, 0), residual
 
 
-def predict(planes: Array, weights: Weights, inner: Window) -> tuple[tuple[Array, ...], Prediction]:
-    """The rows and columns within `inner` of the pixels that reach RIM_LOGIT, and their prediction."""
+def predict(planes: Array, weights: Weights, inner: Window, both_ways: bool) -> tuple[tuple[Array, ...], Prediction]:
+    """The rows and columns within `inner` of the pixels that reach RIM_LOGIT, and their prediction.
+
+    With `both_ways` the network also sees the picture transposed. The mean gains as much as a long fit.
+    """
     _, height, width = planes.shape
     if height % STRIDE or width % STRIDE:
         planes = np.pad(planes, ((0, 0), (0, -height % STRIDE), (0, -width % STRIDE)), "symmetric")
     features, residual = network_inputs(planes)
     head = u_net(features, weights)[inner]
+    if both_ways:
+        head = (head + u_net(features.swapaxes(0, 1), weights).swapaxes(0, 1)[inner]) / 2
     at = np.nonzero(np.maximum(head[..., 0], head[..., 1]) > RIM_LOGIT)
     logits, blend, shift, _ = np.split(head[at].T, (2, 3, 6))
     return at, Prediction(logits, CORRECTION_SCALE * shift - sigmoid(blend) * residual[inner][at])
