@@ -25,6 +25,7 @@ from denoise_cli.kernels.layout import WIDE
 from denoise_cli.restoration.models.patch_tuning import DENSITIES, SHAPES, WITH_TARGETS, Tuning, tuning_for
 from denoise_cli.runtime.arrays import Array, middle
 from training.corpus import Picture, pictures_in
+from training.pieces import CASES, SelectionMerit
 from training.score import Tried, restored, scores
 from training.simulate.basics import Random, as_grey
 
@@ -79,7 +80,8 @@ def _patches_merit(channels: int, density: float, pictures: list[Picture], tunin
 
 
 RECORDS: dict[str, tuple[Any, Merit]] = {
-    "dust": (dust.Tuning(), partial(_score_merit, ["dust", "film"])),
+    "dust": (dust.Tuning(), partial(_score_merit, list(CASES))),
+    "dust-pieces": (dust.Selection(), SelectionMerit()),
     "lines": (lines.Tuning(), partial(_score_merit, ["lines"])),
     "outliers": (outliers.Tuning(), partial(_score_merit, ["specks", "spots"])),
     "sharp": (sharp.Tuning(), partial(_score_merit, ["hot pixels", "tracks"])),

@@ -33,7 +33,7 @@ MISSED_SHARE = 0.4
 """A piece in a reduced copy counts as new if this much of its contrast was not flagged already."""
 
 
-def _predicted(
+def predicted(
     image: Array,
     factor: int,
     scale: Range,
@@ -115,7 +115,7 @@ def find(scene: Scene, settings: Detection) -> Findings:
         flagged, anchor = mask[..., channels], Anchor(target[..., channels], grades[..., number, None])
         for factor, shape in shapes.items():
             shown = image[..., channels], factor, scale, weights, scene.jobs, advance
-            dirt = chosen(*_predicted(*shown), shape, factor, settings)
+            dirt = chosen(*predicted(*shown), shape, factor, settings)
             if factor == 1:
                 _hold(dirt, scale, flagged, anchor, tuning)
             else:

@@ -57,7 +57,9 @@ def network_inputs(planes: Array) -> tuple[Array, Array]:
     return features.transpose(1, 2, 0), residual
 
 
-def predict(planes: Array, weights: Weights, inner: Window, both_ways: bool) -> tuple[tuple[Array, ...], Prediction]:
+def predict(
+    planes: Array, weights: Weights, inner: Window, both_ways: bool
+) -> tuple[tuple[Array, ...], Prediction]:
     """The rows and columns within `inner` of the pixels that reach RIM_LOGIT, and their prediction.
 
     With `both_ways` the network also sees the picture transposed. The mean gains as much as a long fit.

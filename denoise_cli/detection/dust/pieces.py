@@ -1,5 +1,6 @@
 """Which of the pieces that the network marks are dirt. Each is judged whole, and against its frame."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -17,23 +18,29 @@ SPECK_AREA = 20
 SMALLEST_FRAME = 60_000
 """In pixels. A few pieces in a smaller picture would pass for a crowd."""
 MEGAPIXEL = 1_000_000
+CROWD_POWER = 0.8
+"""A dirty frame's pieces grow with this power of its area. At 0, a finer scan would hold no more."""
+MOST_ODD_COST = 5.0
+"""The most that a piece's odd width counts against it. With more, a thick hair stays among fine dust."""
 DECLARED_DIRTINESS = 0.5
 """The least that is assumed of a polarity which the user has named."""
 LOGITS_A_DOUBLING = 2.0
 """How much more evidence is needed for twice the threshold."""
 
 
-class Tuning(NamedTuple):
-    """The constants that turn the prediction into findings. `make tune` refits them."""
+class Selection(NamedTuple):
+    """The constants that say which pieces are dirt. `make tune` refits them."""
 
     sure_logit: float = 1.1
     """A fine piece with this logit counts half towards the frame's crowd. Lower lets glints count too."""
     sure_width_cost: float = 4.0
     """How much more it needs for each factor of e in its width. Wide ones count in a reduced copy."""
+    sure_slope: float = 2.0
+    """How quickly that share rises with the logit. At less, many doubtful pieces make a crowd too."""
     half_crowd: float = 16.0
     """With this many in a megapixel, a frame is half dirty."""
-    crowd_power: float = 0.8
-    """That number grows with this power of its area. At 0, a finer scan would hold no more pieces."""
+    crowd_slope: float = 2.5
+    """The odds that it is dirty grow with this power of the crowd."""
     clean_logit: float = 2.0
     """What a piece needs in a clean frame. Lower takes a lone hair more readily, and a twig too."""
     area_cost: float = 0.5
@@ -44,10 +51,13 @@ class Tuning(NamedTuple):
     """How much more it needs for each factor of e in its width."""
     odd_cost: float = 1.0
     """The same against the frame's usual width, for each factor of e in its area. This spares highlights."""
-    most_odd_cost: float = 5.0
-    """The limit of that. Less takes a thick hair from among fine dust."""
+
+
+class Tuning(NamedTuple):
+    """The constants that turn those pieces into findings. `make tune` refits them."""
+
     reduced_cost: float = 3.8
-    """How much more it needs in a copy that is reduced below a megapixel, where all is as sharp as dirt."""
+    """The further logit needed in a copy that is reduced below a megapixel, where all is as sharp as dirt."""
     rim_gain: float = 1.5
     """Added to the logits within a chosen piece. More corrects its halo fully, and smooths more."""
     trust: float = 0.5
@@ -71,6 +81,17 @@ class Pieces(NamedTuple):
     widths: Array
 
 
+class Candidates(NamedTuple):
+    """The pieces of one polarity."""
+
+    sign: int
+    members: Array
+    """Which of the places that may be dirty belong to them."""
+    labels: Array
+    """The piece of each member."""
+    pieces: Pieces
+
+
 def _measured(
     places: Array, logits: Array, correction: Array, shape: tuple[int, int]
 ) -> tuple[Array, Pieces]:
@@ -84,37 +105,53 @@ def _measured(
     return labels, Pieces(means, np.bincount(labels), widths)
 
 
-def _is_dirt(pieces: Pieces, pixels: int, factor: int, settings: Detection) -> Array:
-    """For the pieces of one polarity, in a frame of that many pixels."""
-    tuning, (logits, areas, widths) = tried_or(Tuning(), settings.tunings), pieces
-    log_widths, megapixels = np.log(widths), max(pixels, SMALLEST_FRAME) / MEGAPIXEL
-    crowd = sigmoid(2 * (logits - tuning.sure_logit - tuning.sure_width_cost * log_widths)).sum()
-    odds = (crowd / tuning.half_crowd / megapixels**tuning.crowd_power) ** 2.5
-    dirtiness = max(odds / (1 + odds), DECLARED_DIRTINESS * bool(settings.only))
-    usual = np.average(log_widths, weights=areas * (sigmoid(2 * (logits - tuning.sure_logit)) + 1e-6))
-    log_areas = np.log(np.maximum(areas / SPECK_AREA, 1))
+def pieces_in(places: Array, prediction: Prediction, shape: tuple[int, int]) -> Iterator[Candidates]:
+    """From the ascending places that may be dirty: the bright ones, and the dark."""
+    logits, is_dark = (
+        prediction.logits.astype(np.float32).max(axis=0),
+        prediction.logits[1] > prediction.logits[0],
+    )
+    for sign in (1, -1):
+        if (own := np.flatnonzero(is_dark == (sign < 0))).size:
+            yield Candidates(
+                sign, own, *_measured(places[own], logits[own], prediction.correction[:, own], shape)
+            )
+
+
+def margins(pieces: Pieces, pixels: int, selection: Selection, least_dirtiness: float = 0) -> Array:
+    """For the pieces of one polarity in a frame: how far each one's logit is above what it needs."""
+    (logits, areas, widths), megapixels = pieces, max(pixels, SMALLEST_FRAME) / MEGAPIXEL
+    log_widths, log_areas = np.log(widths), np.log(np.maximum(areas / SPECK_AREA, 1))
+    sureness = logits - selection.sure_logit
+    crowd = sigmoid(selection.sure_slope * (sureness - selection.sure_width_cost * log_widths)).sum()
+    odds = (crowd / selection.half_crowd / megapixels**CROWD_POWER) ** selection.crowd_slope
+    dirtiness = max(odds / (1 + odds), least_dirtiness)
+    usual = np.average(log_widths, weights=areas * (sigmoid(selection.sure_slope * sureness) + 1e-6))
     oddness = log_areas * np.maximum(log_widths - usual, 0)
 
-    needed = tuning.clean_logit - tuning.dirty_gain * dirtiness + tuning.width_cost * log_widths
-    needed += tuning.area_cost * log_areas * (1 - dirtiness)
-    needed += np.minimum(tuning.odd_cost * oddness, tuning.most_odd_cost)
-    needed += tuning.reduced_cost * (factor > 1) * np.clip(-np.log2(megapixels) / 2, 0, 1)
-    needed += LOGITS_A_DOUBLING * np.log2(THRESHOLD.of(settings) / THRESHOLD.default)
-    return np.asarray((logits > needed) & (factor * widths <= (SIZE.of(settings) or np.inf)))
+    needed = selection.clean_logit - selection.dirty_gain * dirtiness + selection.width_cost * log_widths
+    needed += selection.area_cost * log_areas * (1 - dirtiness)
+    return np.asarray(logits - needed - np.minimum(selection.odd_cost * oddness, MOST_ODD_COST))
+
+
+def corrections(prediction: Prediction, at: Array, tuning: Tuning) -> Array:
+    """Of chosen pixels. They fade out where the network is in doubt, as at a piece's rim."""
+    logits = prediction.logits[:, at].astype(np.float32).max(axis=0)
+    return np.asarray(prediction.correction[:, at] * sigmoid(logits + tuning.rim_gain))
 
 
 def chosen(
     places: Array, prediction: Prediction, shape: tuple[int, int], factor: int, settings: Detection
 ) -> Dirt:
     """From the ascending places that may be dirty, in the picture reduced by `factor`."""
-    tuning, logits = tried_or(Tuning(), settings.tunings), prediction.logits.astype(np.float32).max(axis=0)
-    labels, is_dark = np.full(places.size, -1, np.int32), prediction.logits[1] > prediction.logits[0]
-    for sign in SIGNS[settings.only]:
-        if (own := np.flatnonzero(is_dark == (sign < 0))).size:
-            piece, pieces = _measured(places[own], logits[own], prediction.correction[:, own], shape)
-            is_dirt = _is_dirt(pieces, shape[0] * shape[1], factor, settings)
+    selection, tuning = tried_or(Selection(), settings.tunings), tried_or(Tuning(), settings.tunings)
+    labels, pixels = np.full(places.size, -1, np.int32), shape[0] * shape[1]
+    needed = LOGITS_A_DOUBLING * np.log2(THRESHOLD.of(settings) / THRESHOLD.default)
+    needed += tuning.reduced_cost * (factor > 1) * np.clip(np.log2(MEGAPIXEL / pixels) / 2, 0, 1)
+    for sign, own, piece, pieces in pieces_in(places, prediction, shape):
+        if sign in SIGNS[settings.only]:
+            is_dirt = margins(pieces, pixels, selection, DECLARED_DIRTINESS * bool(settings.only)) > needed
+            is_dirt &= factor * pieces.widths <= (SIZE.of(settings) or np.inf)
             labels[own] = np.where(is_dirt[piece], 2 * piece + (sign < 0), -1)
     kept = labels >= 0
-    return Dirt(
-        places[kept], prediction.correction[:, kept] * sigmoid(logits[kept] + tuning.rim_gain), labels[kept]
-    )
+    return Dirt(places[kept], corrections(prediction, kept, tuning), labels[kept])
