@@ -14,6 +14,7 @@ from denoise_cli.detection.dust.pieces import (
     Selection,
     Tuning,
     corrections,
+    dirtiness_of,
     margins,
     pieces_in,
 )
@@ -78,7 +79,8 @@ class SelectionMerit:
 
 def _gain(frame: Frame, selection: Selection) -> float:
     saved = sum(
-        sigmoid(margins(pieces, frame.pixels, selection) / SOFTNESS) @ savings
+        sigmoid(margins(pieces, dirtiness_of(pieces, frame.pixels, selection), selection) / SOFTNESS)
+        @ savings
         for pieces, savings in zip(frame.pieces, frame.savings, strict=True)
     )
     return float(-10 * np.log10(1 - saved / (frame.error + UNSEEN_ERROR)))

@@ -7,7 +7,7 @@ from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
 from denoise_cli import detect, psnr, restore
-from denoise_cli.detection.dust import detector
+from denoise_cli.detection.dust import detector, pieces
 
 
 def film(name="chelsea", zoom=1.5):
@@ -107,6 +107,14 @@ def test_wide_dirt_is_found_in_reduced_copies(monkeypatch):
     with_copies = gain(clean, dirty)
     monkeypatch.setattr(detector, "_factors", lambda *_: [1])
     assert with_copies > max(gain(clean, dirty) + 1, 8)
+
+
+def test_a_large_soft_scan_gains_about_as_much_as_its_small_copy(monkeypatch):
+    monkeypatch.setattr(detector, "LARGE_SCAN", detector.LARGE_SCAN // 20)
+    monkeypatch.setattr(pieces, "MEGAPIXEL", pieces.MEGAPIXEL // 20)
+    small = CLEAN[:220, :240], dirtied(CLEAN, 0.5 * SPECKS)[:220, :240]
+    large = (np.asarray(Image.fromarray(a).resize((960, 880), Image.Resampling.BICUBIC)) for a in small)
+    assert gain(*large) > gain(*small) - 2 > 5
 
 
 def test_tiles_and_threads_make_no_difference(monkeypatch):

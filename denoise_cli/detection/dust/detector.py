@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable
+from itertools import product
 
 import numpy as np
 
 from denoise_cli.detection.dust.network import NETWORK, STRIDE, Prediction, predict
-from denoise_cli.detection.dust.pieces import Dirt, Tuning, chosen
+from denoise_cli.detection.dust.pieces import Dirt, Judge, Tuning
 from denoise_cli.detection.learned.detector import channel_sets
 from denoise_cli.detection.networks import Weights, load_weights
 from denoise_cli.detection.scene import Scene, working_planes
@@ -26,11 +27,12 @@ HALO = 24
 """Samples further away hardly move a logit."""
 WIDEST_AT_FULL_SIZE = 12
 """In pixels. The network has seen little dirt that is wider, so that is sought in a reduced copy."""
-LARGE_SCAN = 4_000_000
-"""In pixels. The picture is halved once, and again for as long as it is larger than this.
-The network looks twice at a copy that is no larger, and saves that time on the others."""
-MISSED_SHARE = 0.4
-"""A piece in a reduced copy counts as new if this much of its contrast was not flagged already."""
+LARGE_SCAN = 1_700_000
+"""In pixels. The picture is halved once, and again for as long as it is larger than this."""
+MOST_SEEN_TWICE = 4_000_000
+"""In pixels. At a larger copy the network looks only once, to save time."""
+MISSED_SHARE = 0.2
+"""A piece in a reduced copy counts as new if this much of its correction has not been made already."""
 
 
 def predicted(
@@ -48,7 +50,7 @@ def predicted(
         rows, columns = (slice(factor * side.start, factor * side.stop) for side in part.seen)
         planes = working_planes(image[rows, columns], scale).clip(0, 255)
         planes = cell_sums(planes, factor) / factor**2 if factor > 1 else planes
-        (down, across), prediction = predict(planes, weights, part.inner, height * width <= LARGE_SCAN)
+        (down, across), prediction = predict(planes, weights, part.inner, height * width <= MOST_SEEN_TWICE)
         places = (down + part.core[0].start) * width + across + part.core[1].start
         # A dirty scan has millions of these.
         return places.astype(np.int32), *(values.astype(np.float16) for values in prediction)
@@ -66,25 +68,40 @@ def predicted(
     return places[order], Prediction(*(values[:, order] for values in prediction))
 
 
+def _estimate(grey: Array, correction: Array, scale: Range, image: Array) -> Array:
+    """(pixels, channels), as the image stores them."""
+    correction = correction.T if image.shape[2] == 3 else correction.mean(axis=0)[:, None]
+    return cast_values(scale.to_units((grey + correction).clip(0, 255)), image.dtype)
+
+
 def _hold(dirt: Dirt, scale: Range, mask: Array, anchor: Anchor, tuning: Tuning) -> None:
     """Flags the dirt, with the network's estimate as its target."""
     at, (target, grades) = np.divmod(dirt.places, mask.shape[1]), anchor
-    correction = dirt.correction.T if target.shape[2] == 3 else dirt.correction.mean(axis=0)[:, None]
-    estimate = (scale.to_grey(target[at]) + correction).clip(0, 255)
-    target[at], mask[at] = cast_values(scale.to_units(estimate), target.dtype), True
-    move = np.abs(correction).mean(axis=1, keepdims=True)
+    target[at], mask[at] = _estimate(scale.to_grey(target[at]), dirt.correction, scale, target), True
+    move = np.abs(dirt.correction).mean(axis=0)[:, None]
     grades[at] = graded(tuning.trust / (1 + (move / tuning.opaque_move) ** 2))
 
 
-def _cut_out(dirt: Dirt, factor: int, mask: Array, anchor: Anchor) -> None:
-    """Flags the pieces that only a reduced copy shows. That gives no estimate, so they become holes."""
-    rows, columns = np.divmod(dirt.places, mask.shape[1] // factor)
-    weights = np.square(dirt.correction, dtype=np.float32).sum(axis=0)
-    is_missed = ~mask[factor * rows + factor // 2, factor * columns + factor // 2, 0]
-    is_new = (np.bincount(dirt.labels, weights * (is_missed - MISSED_SHARE)) > 0)[dirt.labels]
-    for down, across in np.ndindex(factor, factor):
-        at = factor * rows[is_new] + down, factor * columns[is_new] + across
-        mask[at], anchor.grades[at] = True, 0
+def _hold_enlarged(
+    dirt: Dirt, factor: int, image: Array, scale: Range, mask: Array, anchor: Anchor, tuning: Tuning
+) -> None:
+    """The same for the pieces of a reduced copy that the finer copies have missed. A cell gets one target."""
+    rows, columns = (factor * at for at in np.divmod(dirt.places, mask.shape[1] // factor))
+    inside = list(np.ndindex(factor, factor))
+    before, so_far = (
+        np.asarray(sum(scale.to_grey(picture[rows + y, columns + x]) for y, x in inside)) / len(inside)
+        for picture in (image, anchor.target)
+    )
+    due = dirt.correction.mean(axis=0)
+    missed = due * ((1 - MISSED_SHARE) * due - (so_far - before).mean(axis=1))
+    is_new = (np.bincount(dirt.labels, missed) > 0)[dirt.labels]
+    rows, columns = rows[is_new], columns[is_new]
+    target = _estimate(before[is_new], dirt.correction[:, is_new], scale, image)
+    # Half a cell around is taken too, since dirt reaches into cells that it hardly changes.
+    around = sorted(set(product(range(-factor // 2, factor + factor // 2), repeat=2)) - set(inside))
+    for down, across in (*around, *inside):
+        at = (rows + down).clip(0, len(mask) - 1), (columns + across).clip(0, mask.shape[1] - 1)
+        mask[at], anchor.target[at], anchor.grades[at] = True, target, graded(tuning.coarse_trust / factor**2)
 
 
 def _factors(shape: tuple[int, ...], size: int | None) -> list[int]:
@@ -113,13 +130,13 @@ def find(scene: Scene, settings: Detection) -> Findings:
 
     for number, channels in enumerate(sets):
         flagged, anchor = mask[..., channels], Anchor(target[..., channels], grades[..., number, None])
-        for factor, shape in shapes.items():
+        judge, dirt = Judge(settings), {}
+        for factor, shape in reversed(shapes.items()):
             shown = image[..., channels], factor, scale, weights, scene.jobs, advance
-            dirt = chosen(*predicted(*shown), shape, factor, settings)
-            if factor == 1:
-                _hold(dirt, scale, flagged, anchor, tuning)
-            else:
-                _cut_out(dirt, factor, flagged, anchor)
+            dirt[factor] = judge.chosen(*predicted(*shown), shape, factor)
+        _hold(dirt.pop(1), scale, flagged, anchor, tuning)
+        for factor in sorted(dirt):
+            _hold_enlarged(dirt.pop(factor), factor, image[..., channels], scale, flagged, anchor, tuning)
     return Findings(
         mask, "dust", "dust, hairs or scratches", Anchor(target, np.broadcast_to(grades, image.shape))
     )

@@ -64,6 +64,8 @@ class Tuning(NamedTuple):
     """In the network's estimate of a pixel that it hardly changes. Less leaves more to the model."""
     opaque_move: float = 40.0
     """In grey levels. The trust is halved where the change is this large, since little shows through."""
+    coarse_trust: float = 2.0
+    """In the estimate from a reduced copy, shared among the pixels of each cell. More leaves steps."""
 
 
 class Dirt(NamedTuple):
@@ -118,16 +120,20 @@ def pieces_in(places: Array, prediction: Prediction, shape: tuple[int, int]) -> 
             )
 
 
-def margins(pieces: Pieces, pixels: int, selection: Selection, least_dirtiness: float = 0) -> Array:
-    """For the pieces of one polarity in a frame: how far each one's logit is above what it needs."""
-    (logits, areas, widths), megapixels = pieces, max(pixels, SMALLEST_FRAME) / MEGAPIXEL
+def dirtiness_of(pieces: Pieces, pixels: int, selection: Selection) -> float:
+    """From 0 to 1, for a frame with these pieces of one polarity."""
+    sureness = pieces.logits - selection.sure_logit - selection.sure_width_cost * np.log(pieces.widths)
+    usual_crowd = selection.half_crowd * (max(pixels, SMALLEST_FRAME) / MEGAPIXEL) ** CROWD_POWER
+    odds = (sigmoid(selection.sure_slope * sureness).sum() / usual_crowd) ** selection.crowd_slope
+    return float(odds / (1 + odds))
+
+
+def margins(pieces: Pieces, dirtiness: float, selection: Selection) -> Array:
+    """How far each one's logit is above what it needs."""
+    logits, areas, widths = pieces
     log_widths, log_areas = np.log(widths), np.log(np.maximum(areas / SPECK_AREA, 1))
-    sureness = logits - selection.sure_logit
-    crowd = sigmoid(selection.sure_slope * (sureness - selection.sure_width_cost * log_widths)).sum()
-    odds = (crowd / selection.half_crowd / megapixels**CROWD_POWER) ** selection.crowd_slope
-    dirtiness = max(odds / (1 + odds), least_dirtiness)
-    usual = np.average(log_widths, weights=areas * (sigmoid(selection.sure_slope * sureness) + 1e-6))
-    oddness = log_areas * np.maximum(log_widths - usual, 0)
+    is_sure = sigmoid(selection.sure_slope * (logits - selection.sure_logit))
+    oddness = log_areas * np.maximum(log_widths - np.average(log_widths, weights=areas * (is_sure + 1e-6)), 0)
 
     needed = selection.clean_logit - selection.dirty_gain * dirtiness + selection.width_cost * log_widths
     needed += selection.area_cost * log_areas * (1 - dirtiness)
@@ -140,18 +146,26 @@ def corrections(prediction: Prediction, at: Array, tuning: Tuning) -> Array:
     return np.asarray(prediction.correction[:, at] * sigmoid(logits + tuning.rim_gain))
 
 
-def chosen(
-    places: Array, prediction: Prediction, shape: tuple[int, int], factor: int, settings: Detection
-) -> Dirt:
-    """From the ascending places that may be dirty, in the picture reduced by `factor`."""
-    selection, tuning = tried_or(Selection(), settings.tunings), tried_or(Tuning(), settings.tunings)
-    labels, pixels = np.full(places.size, -1, np.int32), shape[0] * shape[1]
-    needed = LOGITS_A_DOUBLING * np.log2(THRESHOLD.of(settings) / THRESHOLD.default)
-    needed += tuning.reduced_cost * (factor > 1) * np.clip(np.log2(MEGAPIXEL / pixels) / 2, 0, 1)
-    for sign, own, piece, pieces in pieces_in(places, prediction, shape):
-        if sign in SIGNS[settings.only]:
-            is_dirt = margins(pieces, pixels, selection, DECLARED_DIRTINESS * bool(settings.only)) > needed
-            is_dirt &= factor * pieces.widths <= (SIZE.of(settings) or np.inf)
-            labels[own] = np.where(is_dirt[piece], 2 * piece + (sign < 0), -1)
-    kept = labels >= 0
-    return Dirt(places[kept], corrections(prediction, kept, tuning), labels[kept])
+class Judge:
+    """For the copies of one picture, from the smallest. In a soft scan, only that shows how dirty it is."""
+
+    def __init__(self, settings: Detection) -> None:
+        self._settings, self._tuning = settings, tried_or(Tuning(), settings.tunings)
+        self._least_dirtiness = dict.fromkeys(SIGNS[settings.only], DECLARED_DIRTINESS * bool(settings.only))
+
+    def chosen(self, places: Array, prediction: Prediction, shape: tuple[int, int], factor: int) -> Dirt:
+        """From the ascending places that may be dirty, in the picture reduced by `factor`."""
+        settings, selection = self._settings, tried_or(Selection(), self._settings.tunings)
+        labels, pixels = np.full(places.size, -1, np.int32), shape[0] * shape[1]
+        smallness = (factor > 1) * np.clip(np.log2(MEGAPIXEL / pixels) / 2, 0, 1)
+        needed = LOGITS_A_DOUBLING * np.log2(THRESHOLD.of(settings) / THRESHOLD.default)
+        needed += self._tuning.reduced_cost * smallness
+        for sign, members, piece, pieces in pieces_in(places, prediction, shape):
+            if (least := self._least_dirtiness.get(sign)) is not None:
+                dirtiness = max(dirtiness_of(pieces, pixels, selection), least)
+                self._least_dirtiness[sign] = max(dirtiness * (1 - smallness), least)
+                is_dirt = margins(pieces, dirtiness, selection) > needed
+                is_dirt &= factor * pieces.widths <= (SIZE.of(settings) or np.inf)
+                labels[members] = np.where(is_dirt[piece], 2 * piece + (sign < 0), -1)
+        kept = labels >= 0
+        return Dirt(places[kept], corrections(prediction, kept, self._tuning), labels[kept])
