@@ -199,7 +199,7 @@ def _cleared(image: Array, shadows: Shadows, scale: Range, mask: Array) -> Ancho
         cleared = 255 * (np.exp(gains * densities[at][:, None] - _density(image[rows][at], scale)) - FLARE)
         mask[rows][at] = True
         target[rows][at] = cast_values(scale.to_units(cleared.clip(0, 255)), image.dtype)
-        grades[rows][*at, 0] = graded((OPAQUE / nearby[at]).clip(1, 10) ** 2 - 1)
+        grades[rows, :, 0][at] = graded((OPAQUE / nearby[at]).clip(1, 10) ** 2 - 1)
     return Anchor(target, np.broadcast_to(grades, image.shape))
 
 

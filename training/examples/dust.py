@@ -53,7 +53,8 @@ class Batch(NamedTuple):
         def turn(array: Array, rows: int) -> Array:
             return np.rot90(np.flip(array, rows) if is_mirrored else array, quarters, (rows, rows + 1)).copy()
 
-        return self._make([*map(turn, self[:4], (1, 1, 2, 1)), self.priors])
+        features, residual, correction, is_bright = map(turn, self[:4], (1, 1, 2, 1))
+        return Batch(features, residual, correction, is_bright, self.priors)
 
 
 def _speckiness(pixels: Array) -> float:
