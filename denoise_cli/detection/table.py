@@ -60,11 +60,17 @@ class Detector(NamedTuple):
         return tuple(option.name for option in self.options)
 
 
-THRESHOLD = Option("threshold", 5.0, "in local standard deviations. [default: 5]", "K", require_positive)
+THRESHOLD = Option(
+    "threshold",
+    5.0,
+    "higher flags less. Except for dust, it is in local standard deviations. [default: 5]",
+    "K",
+    require_positive,
+)
 SIZE = Option(
     "size",
     0,
-    "the widest defect, soft or sharp. [default: 3, sharp only]",
+    "the widest defect, soft or sharp. [default: 3 and sharp only for outliers, any for dust]",
     "N",
     partial(require_count, least=1, most=99),
 )
