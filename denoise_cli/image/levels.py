@@ -9,6 +9,7 @@ import numpy as np
 from denoise_cli.errors import DenoiseError
 from denoise_cli.runtime.arrays import Array
 
+BAND_SAMPLES = 1 << 20
 SENSOR_DEPTHS = (8, 10, 12, 14, *range(16, 65))
 LARGEST = sys.float_info.max
 
@@ -80,10 +81,13 @@ def observed_range(image: Array, usable: Array | None = None) -> Range:
         low, high = image.min(), image.max()
         if np.isfinite(low) and np.isfinite(high):
             return Range(low.item(), high.item())
-    values = image.ravel() if usable is None else image[usable]
-    if image.dtype.kind == "f":
-        values = values[np.isfinite(values)]
-    return Range(values.min().item(), values.max().item()) if values.size else Range(0, 1)
+    ends, step = [], max(BAND_SAMPLES * len(image) // max(image.size, 1), 1)
+    # In bands, since picking the samples makes a copy of them.
+    for rows in (np.s_[top : top + step] for top in range(0, len(image), step)):
+        values = image[rows] if usable is None else image[rows][usable[rows]]
+        values = values[np.isfinite(values)] if image.dtype.kind == "f" else values
+        ends += [values.min().item(), values.max().item()] if values.size else []
+    return Range(min(ends), max(ends)) if ends else Range(0, 1)
 
 
 def nominal_range(seen: Range, dtype: np.dtype[np.generic]) -> Range:
