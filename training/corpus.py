@@ -18,6 +18,8 @@ HELD_OUT_ONE_IN = 8
 """Sources, chosen by name. Holding out more would leave small fields unseen."""
 FIELD_EVENNESS = 0.6
 """At 0 every picture is drawn equally often, and at 1 every field."""
+KINDS = ("dust", "dirt", "short hair", "long hair", "scratch")
+"""Of real outlines. Scratches are always drawn, since a frame's must share their direction."""
 
 
 class Picture(NamedTuple):
@@ -62,9 +64,12 @@ def outlines_in(folder: Path) -> dict[str, list[Array]]:
         try:
             for piece in json.loads(path.read_bytes()):
                 points = np.array(piece["points"], np.float64)
+                if piece["kind"] not in KINDS or points.shape[1:] != (2,) or not np.isfinite(points).all():
+                    raise ValueError
                 outlines.setdefault(piece["kind"], []).append(points - points.mean(axis=0))
         except (ValueError, KeyError, TypeError):
-            raise SystemExit(f"{path}: it must be a JSON list of objects with a kind and points") from None
+            form = f"a JSON list of objects with a kind and points; the kinds are {', '.join(KINDS)}"
+            raise SystemExit(f"{path}: it must be {form}, and each point is two numbers") from None
     return outlines
 
 

@@ -106,9 +106,10 @@ def test_real_outlines_are_drawn_at_their_scale(tmp_path):
     (path := tmp_path / "film-outlines.json").write_text(json.dumps([{"kind": "dust", "points": square}]))
     areas = [cover("specks", 2e-4, (600, 600), 0.5, o, Random(0)).sum() for o in (outlines_in(tmp_path), {})]
     assert areas[0] > 4 * areas[1] > 0
-    path.write_text("[1]")
-    with pytest.raises(SystemExit, match="kind and points"):
-        outlines_in(tmp_path)
+    for piece in (1, {"kind": "Dust", "points": square}, {"kind": "dust", "points": [[1, None]]}):
+        path.write_text(json.dumps([piece]))
+        with pytest.raises(SystemExit, match="kind and points"):
+            outlines_in(tmp_path)
 
 
 def test_scans_are_seeded_and_their_labels_have_the_dirt_s_polarity():
