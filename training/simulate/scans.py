@@ -180,7 +180,7 @@ def _levelled(values: Array, random: Random) -> Array:
 Looks = dict[Callable[[Array, Random], Array], float]
 """Each with its chance."""
 MARKS: Looks = {_lettered: 0.05, _wired: 0.08, _patterned: 0.04}
-FILM_LOOKS: Looks = {_recoloured: 0.3, _glinting: 0.25, **MARKS, _exposed: 0.2, _toned: 0.08, _negative: 0.07}
+FILM_LOOKS: Looks = {_recoloured: 0.3, _glinting: 0.25, **MARKS, _exposed: 0.2, _toned: 0.08, _negative: 0.1}
 SCANNER_LOOKS: Looks = {_exposed: 0.25, _levelled: 0.2, _toned: 0.08}
 """These come after the dirt, and so colour it too."""
 
@@ -222,7 +222,7 @@ def _creased(values: Array, opacity: Array, random: Random) -> tuple[Array, Arra
     return values * (1 + slope.clip(-0.5, 0.3)[..., None].astype(np.float32)), np.abs(slope)
 
 
-def _dimmed(values: Array, tone: Array, opacity: Array, gamma: float) -> Array:
+def _dimmed(values: Array, tone: Array, opacity: Array, gamma: Array | np.float32) -> Array:
     """Dirt blocks light, so it never brightens a sample."""
     light = values**gamma * (1 - opacity) + np.minimum(tone, values) ** gamma * opacity
     return np.asarray(light.clip(0) ** (1 / gamma))
@@ -242,7 +242,10 @@ def _with_dirt(
     polarities = (0,) if "cracks" in kinds else random.pick(POLARITIES)
     covers, densities, dirty = np.zeros((2, *shape), np.float32), np.zeros(2), values
     # Blur mixes light, and not the values that encode it, unless the scan was reduced afterwards.
-    softness, gamma = random.uniform(0.15, 0.35 + scale), random.one_of(1, 1, 1.5, 2.2)
+    softness, gamma = random.uniform(0.15, 0.35 + scale), np.float32(random.one_of(1, 1, 1.5, 2.2))
+    if random.chance(0.25):
+        # A steep tone curve makes dirt solid and hard-edged, with a coloured rim if the channels differ.
+        gamma = (random.uniform(0.25, 0.7) * random.lognormal(0, 0.4, values.shape[2])).astype(np.float32)
     softness = random.uniform(0.3, 0.9) if "cracks" in kinds else softness * random.chance(0.45 + scale)
     is_negative = "cracks" not in kinds and random.chance(NEGATIVE_SHARE)
     # A scanner's three colours are seldom quite in register.
