@@ -22,6 +22,8 @@ CROWD_POWER = 0.8
 """A dirty frame's pieces grow with this power of its area. At 0, a finer scan would hold no more."""
 MOST_ODD_COST = 5.0
 """The most that a piece's odd width counts against it. With more, a thick hair stays among fine dust."""
+LEAST_NEEDED = -1.0
+"""The logit that a piece needs in the dirtiest frame. Below the rim's, --threshold would have no effect."""
 DECLARED_DIRTINESS = 0.5
 """The least that is assumed of a polarity which the user has named."""
 LOGITS_A_DOUBLING = 2.0
@@ -137,7 +139,8 @@ def margins(pieces: Pieces, dirtiness: float, selection: Selection) -> Array:
 
     needed = selection.clean_logit - selection.dirty_gain * dirtiness + selection.width_cost * log_widths
     needed += selection.area_cost * log_areas * (1 - dirtiness)
-    return np.asarray(logits - needed - np.minimum(selection.odd_cost * oddness, MOST_ODD_COST))
+    needed += np.minimum(selection.odd_cost * oddness, MOST_ODD_COST)
+    return np.asarray(logits - np.maximum(needed, LEAST_NEEDED))
 
 
 def corrections(prediction: Prediction, at: Array, tuning: Tuning) -> Array:
