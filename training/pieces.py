@@ -9,7 +9,6 @@ import numpy as np
 from denoise_cli.detection.dust.detector import predicted
 from denoise_cli.detection.dust.network import NETWORK
 from denoise_cli.detection.dust.pieces import (
-    SPECK_AREA,
     Pieces,
     Selection,
     Tuning,
@@ -28,10 +27,6 @@ from training.score import trials
 CASES = ("dust", "film", "tidy film", "clean film")
 UNSEEN_ERROR = 1.0
 """Added to a frame's mean squared error, so that harm to a clean one has a finite cost."""
-REAL_DOUBT = 1.0
-"""Taken off the logits of dirt. The network is less sure of real dirt than of the simulator's."""
-HARM_POWER = 0.5
-"""Harm grows with this further power of a piece's area. Nobody misses a speck, and everybody a lamp."""
 SOFTNESS = 0.3
 """In logits. A choice that is this soft gives the merit a slope."""
 
@@ -54,11 +49,8 @@ def _frames(picture: Picture) -> list[Frame]:
         for _, members, labels, pieces in pieces_in(places, prediction, clean.shape[:2]):
             before = errors[places[members]].T
             after = before - corrections(prediction, members, Tuning())
-            savings = np.bincount(labels, (before**2 - after**2).mean(axis=0)) / frame.pixels
-            frame.pieces.append(pieces._replace(logits=pieces.logits - REAL_DOUBT * (savings > 0)))
-            frame.savings.append(
-                np.where(savings > 0, 1, (pieces.areas / SPECK_AREA) ** HARM_POWER) * savings
-            )
+            frame.pieces.append(pieces)
+            frame.savings.append(np.bincount(labels, (before**2 - after**2).mean(axis=0)) / frame.pixels)
     return frames
 
 

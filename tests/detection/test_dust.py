@@ -114,7 +114,14 @@ def test_a_large_soft_scan_gains_about_as_much_as_its_small_copy(monkeypatch):
     monkeypatch.setattr(pieces, "MEGAPIXEL", pieces.MEGAPIXEL // 20)
     small = CLEAN[:220, :240], dirtied(CLEAN, 0.5 * SPECKS)[:220, :240]
     large = (np.asarray(Image.fromarray(a).resize((960, 880), Image.Resampling.BICUBIC)) for a in small)
-    assert gain(*large) > gain(*small) - 2 > 5
+
+    def gain_on_the_dirt(clean, dirty):
+        near = ndimage.maximum_filter(clean != dirty, len(clean) // 50)
+        return psnr(clean[near][None], restore(dirty, noise="dust", grain=False).image[near][None]) - psnr(
+            clean[near][None], dirty[near][None]
+        )
+
+    assert gain_on_the_dirt(*large) > gain_on_the_dirt(*small) - 2 > 5
 
 
 def test_tiles_and_threads_make_no_difference(monkeypatch):

@@ -33,38 +33,38 @@ LOGITS_A_DOUBLING = 2.0
 class Selection(NamedTuple):
     """The constants that say which pieces are dirt. `make tune` refits them."""
 
-    sure_logit: float = 1.1
+    sure_logit: float = 0.88
     """A fine piece with this logit counts half towards the frame's crowd. Lower lets glints count too."""
-    sure_width_cost: float = 4.0
+    sure_width_cost: float = 2.5
     """How much more it needs for each factor of e in its width. Wide ones count in a reduced copy."""
-    sure_slope: float = 2.0
+    sure_slope: float = 4.0
     """How quickly that share rises with the logit. At less, many doubtful pieces make a crowd too."""
-    half_crowd: float = 16.0
+    half_crowd: float = 13.0
     """With this many in a megapixel, a frame is half dirty."""
-    crowd_slope: float = 2.5
+    crowd_slope: float = 4.0
     """The odds that it is dirty grow with this power of the crowd."""
-    clean_logit: float = 2.0
+    clean_logit: float = 3.1
     """What a piece needs in a clean frame. Lower takes a lone hair more readily, and a twig too."""
     area_cost: float = 0.5
     """And this much more there for each factor of e in its area. This spares chains and nets."""
-    dirty_gain: float = 3.6
+    dirty_gain: float = 5.6
     """How much less it needs in a dirty frame."""
     width_cost: float = 0.7
     """How much more it needs for each factor of e in its width."""
-    odd_cost: float = 1.0
+    odd_cost: float = 0.8
     """The same against the frame's usual width, for each factor of e in its area. This spares highlights."""
 
 
 class Tuning(NamedTuple):
     """The constants that turn those pieces into findings. `make tune` refits them."""
 
-    reduced_cost: float = 3.8
-    """The further logit needed in a copy that is reduced below a megapixel, where all is as sharp as dirt."""
+    reduced_cost: float = 2.2
+    """Taken off the logits in a copy of well under half a megapixel, where lamps and twigs look like dirt."""
     rim_gain: float = 1.5
     """Added to the logits within a chosen piece. More corrects its halo fully, and smooths more."""
-    trust: float = 0.5
+    trust: float = 0.25
     """In the network's estimate of a pixel that it hardly changes. Less leaves more to the model."""
-    opaque_move: float = 40.0
+    opaque_move: float = 16.0
     """In grey levels. The trust is halved where the change is this large, since little shows through."""
     coarse_trust: float = 2.0
     """In the estimate from a reduced copy, shared among the pixels of each cell. More leaves steps."""
@@ -160,13 +160,12 @@ class Judge:
         """From the ascending places that may be dirty, in the picture reduced by `factor`."""
         settings, selection = self._settings, tried_or(Selection(), self._settings.tunings)
         labels, pixels = np.full(places.size, -1, np.int32), shape[0] * shape[1]
-        smallness = (factor > 1) * np.clip(np.log2(MEGAPIXEL / pixels) / 2, 0, 1)
+        smallness = (factor > 1) * np.clip(np.log2(MEGAPIXEL / 2 / pixels), 0, 1)
         needed = LOGITS_A_DOUBLING * np.log2(THRESHOLD.of(settings) / THRESHOLD.default)
-        needed += self._tuning.reduced_cost * smallness
         for sign, members, piece, pieces in pieces_in(places, prediction, shape):
             if (least := self._least_dirtiness.get(sign)) is not None:
-                dirtiness = max(dirtiness_of(pieces, pixels, selection), least)
-                self._least_dirtiness[sign] = max(dirtiness * (1 - smallness), least)
+                pieces = pieces._replace(logits=pieces.logits - self._tuning.reduced_cost * smallness)
+                dirtiness = self._least_dirtiness[sign] = max(dirtiness_of(pieces, pixels, selection), least)
                 is_dirt = margins(pieces, dirtiness, selection) > needed
                 is_dirt &= factor * pieces.widths <= (SIZE.of(settings) or np.inf)
                 labels[members] = np.where(is_dirt[piece], 2 * piece + (sign < 0), -1)
