@@ -12,7 +12,7 @@ from training.simulate.basics import Random, Shape, as_grey, octets
 from training.simulate.scenes import Mix, clean_picture
 from training.simulate.trials import patch_trial
 
-MIX = Mix(instruments=0.02, graphics=0.12)
+MIX = Mix(instruments=0.02, graphics=0.15)
 SIDE = 48
 """About as far as the network sees, so that the middle of a patch has all its context."""
 PATCHES_A_BATCH = 16

@@ -11,6 +11,8 @@ from denoise_cli.runtime.arrays import Array
 
 Shape = tuple[int, int]
 Choice = TypeVar("Choice")
+GAMMA = 2.2
+"""An 8-bit picture's values, to this power, are about in proportion to the light."""
 
 
 class Random(np.random.Generator):

@@ -9,7 +9,7 @@ from PIL import Image, ImageDraw, ImageFont
 from scipy.ndimage import gaussian_filter, uniform_filter, uniform_filter1d
 
 from denoise_cli.runtime.arrays import Array
-from training.simulate.basics import Random, Shape, as_pixels, enlarged, octets
+from training.simulate.basics import GAMMA, Random, Shape, as_pixels, enlarged, octets
 
 SHEET = 256
 """The side of a page or a chart. Larger pictures mirror it."""
@@ -164,8 +164,27 @@ def _dots(shape: Shape, random: Random) -> Array:
 
 
 def _bar_code(shape: Shape, random: Random) -> Array:
-    cells = random.integers(2, size=(shape[0] // 2 + 1, shape[1] // 2 + 1, random.one_of(1, 1, 3)))
-    return enlarged(octets(255 * cells), random.one_of(2, 3, 4, 5, 6), shape)
+    """Of squares or of bars, as rendered or as a camera sees it."""
+    cells = random.integers(2, size=(max(shape), max(shape), random.one_of(1, 1, 1, 3)))
+    if random.chance(0.5):
+        cells = random.crop(cells[:1].repeat(len(cells), 0), shape)
+    dark, light = random.one_of((0, 255), random.uniform((0, 170), (70, 255)))
+    code = enlarged(dark + (light - dark) * cells.astype(np.float32), random.one_of(2, 3, 4, 5, 6), shape)
+    return octets(gaussian_filter(code, random.one_of(0, random.uniform(0.4, 1)), axes=(0, 1)))
+
+
+def _rendered(shape: Shape, random: Random) -> Array:
+    """Matt and glossy balls of strong colours, with the grain of a path tracer."""
+    light, lamp = (_flat(shape, random) / 255) ** GAMMA * random.random(), random.normal((0, 0, 1), 0.6)
+    for colour in _palette(int(random.integers(1, 5)), random, 0) / 255:
+        centre, radius = random.uniform(0, shape), random.log_uniform(0.2, 1.5) * min(shape)
+        down, across = (np.indices(shape) - centre[:, None, None]) / radius
+        height = np.sqrt((1 - down**2 - across**2).clip(0))
+        facing = (np.dstack([down, across, height]) @ (lamp / np.linalg.norm(lamp)))[..., None].clip(0)
+        shaded = colour * (facing + 0.03) * random.uniform(0.2, 1) + random.one_of(0, 2) * facing**150
+        light += (height[..., None] ** 2 * radius / 2).clip(0, 1) * (shaded - light)
+    grain = random.lognormal(0, random.one_of(0, random.uniform(0, 0.2)), (*shape, 1))
+    return octets(255 * (light * grain).clip(0) ** (1 / GAMMA))
 
 
 def _flat(shape: Shape, random: Random) -> Array:
@@ -176,5 +195,5 @@ def _flat(shape: Shape, random: Random) -> Array:
 
 def graphic(shape: Shape, random: Random) -> Array:
     """uint8 (height, width, 1 or 3)."""
-    kinds = {_typeset: 0.52, _regions: 0.13, _pixel_art: 0.13, _dots: 0.12, _bar_code: 0.03, _flat: 0.07}
-    return random.pick(kinds)(shape, random)
+    kinds = {_typeset: 0.48, _regions: 0.1, _pixel_art: 0.1, _dots: 0.1, _bar_code: 0.08, _flat: 0.06}
+    return random.pick(kinds | {_rendered: 0.08})(shape, random)

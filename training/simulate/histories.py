@@ -13,7 +13,7 @@ from training.simulate.basics import Random, as_image, as_pixels, octets
 
 BLOCK = 8
 """JPEG's. A picture needs this many spare pixels to be cut off that grid."""
-HISTORIES = {"jpeg": 0.46, "resize": 0.19, "double": 0.06, "webp": 0.04, "grain": 0.06, "jpeg shifted": 0.05}
+HISTORIES = {"jpeg": 0.46, "resize": 0.22, "double": 0.06, "webp": 0.04, "grain": 0.06, "jpeg shifted": 0.05}
 HISTORIES |= {"resize jpeg": 0.08, "jpeg resize": 0.02, "levels jpeg": 0.03, "grain jpeg": 0.01}
 KERNELS = [Image.Resampling[name] for name in ("BILINEAR", "LANCZOS", "NEAREST", *["BICUBIC"] * 3)]
 
@@ -25,8 +25,10 @@ class History(NamedTuple):
 
 def some_history(random: Random) -> History:
     steps = tuple(random.pick(HISTORIES).split())
-    zoom = random.log_uniform(0.6, 2.3) if "resize" in steps else 1
-    return History(steps, random.pick({2: 4, 3: 1}) if "double" in steps else zoom)
+    zoom = random.pick({random.log_uniform(0.6, 2.3): 16, random.uniform(2, 4): 3, random.one_of(2, 3, 4): 2})
+    if "double" in steps:
+        return History(steps, random.pick({2: 7, 3: 2, 4: 1}))
+    return History(steps, zoom if "resize" in steps else 1)
 
 
 def compressed(pixels: Array, name: str = "JPEG", quality: int = 80, **options: int) -> Array:

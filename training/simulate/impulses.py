@@ -6,7 +6,7 @@ from denoise_cli.image.corruption import Corruption
 from denoise_cli.image.levels import Range, cast_values, infer_range, observed_range, type_range
 from denoise_cli.image.noise import corrupt
 from denoise_cli.runtime.arrays import Array
-from training.simulate.basics import Random, octets
+from training.simulate.basics import GAMMA, Random, octets
 
 
 def _hits(clean: Array, density: float, whole_pixel_share: float, random: Random) -> Array:
@@ -86,6 +86,28 @@ def _blobs(clean: Array, density: float, random: Random) -> Array:
     return noisy
 
 
+def _few_colours(clean: Array, density: float, random: Random) -> Array:
+    """Whole pixels in one colour or a few: pure ones, any, or greys."""
+    shape = random.one_of(1, 1, 2, 3, 6), 1 if random.chance(0.4) else clean.shape[2]
+    colours = random.integers(256, size=shape, dtype=np.uint8)
+    colours = octets(255 * (colours > 127)) if shape[1] > 1 and random.chance(0.4) else colours
+    specks = colours[random.integers(len(colours), size=clean.shape[:2])]
+    return np.where(_hits(clean, density / 2, 1, random), specks, clean)
+
+
+def _failed_paths(clean: Array, density: float, random: Random) -> Array:
+    """A path tracer's fireflies, or the black pixels that it makes of NaN. Both gather on some surfaces."""
+    gathering = random.field(clean.shape, random.log_uniform(6, 40))[..., None] ** random.one_of(0, 2, 4)
+    hits = random.random(gathering.shape) < density / 2 * gathering
+    if random.chance(0.3):
+        return np.where(hits, octets(clean * random.one_of(0, 0, random.uniform(0, 0.5))), clean)
+    # One sample in many carries a lamp's whole light, tinted by what it bounced off.
+    tints = random.random((random.one_of(1, 2, 4), clean.shape[2])) ** random.one_of(0, 1, 4)
+    tints = (tints / tints.max(axis=1, keepdims=True))[random.integers(len(tints), size=clean.shape[:2])]
+    added = random.log_uniform(0.03, 2) * random.pareto(random.uniform(0.7, 2), hits.shape) * tints
+    return np.where(hits, octets(255 * ((clean / 255) ** GAMMA + added) ** (1 / GAMMA)), clean)
+
+
 KINDS = {
     salt_and_pepper: (0.46, 0.96),
     _near_the_ends: (0.05, 0.15),
@@ -93,6 +115,8 @@ KINDS = {
     random_values: (0.30, 0.15),
     _bit_errors: (0.06, 0.08),
     _blobs: (0.09, 0.2),
+    _few_colours: (0.05, 0.5),
+    _failed_paths: (0.05, 0.3),
 }
 """How often each kind is drawn, and how often the picture is then compressed or resized."""
 

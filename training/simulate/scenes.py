@@ -79,6 +79,10 @@ def _toned(pixels: Array, random: Random) -> Array:
     return octets(255 * (pixels / 255) ** random.uniform(0.6, 1.7) * gains + random.one_of(0, 16))
 
 
+def _dim(pixels: Array, random: Random) -> Array:
+    return octets(pixels * random.uniform(0.08, 0.4) + random.one_of(0, random.uniform(0, 20)))
+
+
 def _vivid(pixels: Array, random: Random) -> Array:
     return octets(pixels + (pixels - pixels.mean(axis=2, keepdims=True)) * random.uniform(0.2, 1.5))
 
@@ -93,6 +97,7 @@ LOOKS: dict[Callable[[Array, Random], Array], tuple[float, float]] = {
     _stretched: (0.08, 0.15),
     _vivid: (0.15, 0.15),
     _toned: (0.12, 0.12),
+    _dim: (0.05, 0.05),
     _grainy: (0.04, 0.25),
     _sharpened: (0.04, 0.35),
     _thresholded: (0.005, 0.1),
