@@ -1,5 +1,7 @@
 """The `denoise` command, and the one place where errors become a line and an exit status."""
 
+import atexit
+import gc
 import io
 import os
 import signal
@@ -19,6 +21,9 @@ from denoise_cli.cli.solvers import solvers
 from denoise_cli.errors import DenoiseError, OptionError
 from denoise_cli.files.atomic import is_closed_pipe
 from denoise_cli.kernels import compiled
+
+OBJECTS_BETWEEN_COLLECTIONS = 50_000
+"""New objects. At Python's own 700, the collector would run over a hundred times during start-up."""
 
 
 def _print_version(context: click.Context, _param: click.Parameter, wanted: bool) -> None:
@@ -100,6 +105,9 @@ def _words() -> list[str]:
 def main() -> None:
     # Nothing here uses BLAS at scale, and its threads slow start-up and make forking unsafe.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    # The system frees everything at the exit, so a last search for garbage would only take time.
+    atexit.register(gc.freeze)
     _occupy_closed_streams()
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
