@@ -33,8 +33,15 @@ INLINE Sums add_pairs(Sums sums, const int16_t *x, const int16_t *w) {
 #endif
 }
 
-/* Adding 1.5 * 2^23 leaves the nearest integer in the low bits. */
-INLINE Rounded rounded(Register values) { return __builtin_convertvector((Sums)(values + 12582912.f), Rounded); }
+INLINE Rounded rounded(Register values) {
+#if VECTOR_BYTES == 32
+    const __m256i whole = _mm256_cvtps_epi32(values);
+    return (Rounded)_mm_packs_epi32(_mm256_castsi256_si128(whole), _mm256_extracti128_si256(whole, 1));
+#else
+    /* Adding 1.5 * 2^23 leaves the nearest integer in the low bits. */
+    return __builtin_convertvector((Sums)(values + 12582912.f), Rounded);
+#endif
+}
 
 /* Of `count` rows of `length` floats. Without their signs, floats sort as integers do. */
 INLINE float largest_size(const float *rows, const int count, Size stride, Size length) {
