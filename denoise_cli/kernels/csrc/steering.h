@@ -9,19 +9,25 @@ INLINE int steered(Size count) { return count == 6 ? 4 : (int)count; }
 /* So few columns at a time that all their sums stay in the first-level cache. */
 enum { MOMENT_COLUMNS = 64 };
 
-/* Sums runs of `cell` values from each row into one row of each cell plane, and clears the rows. */
+enum { MOMENT_ROWS = MOST_DIRECTIONS + PAIRS(MOST_DIRECTIONS) + PAIRS(MOST_CHANNELS) + 3 };
+
+INLINE void sum_pairs(const float *from, Size count, float *to) {
+    INDEPENDENT for (Size x = 0; x < count; x++) to[x] = from[2 * x] + from[2 * x + 1];
+}
+
+/* Sums runs of `cell` values from each row into one row of each cell plane, and clears the rows.
+   Runs of four are summed as pairs of pairs, for which compilers find far fewer shuffles. */
 INLINE void narrow(const int cell, float *rows, Size planes, float *cells, Size plane, Size columns) {
+    float halves[MOMENT_ROWS * MOMENT_COLUMNS / 2];
+    if (cell == 4) sum_pairs(rows, planes * MOMENT_COLUMNS / 2, halves);
     for (Size k = 0; k < planes; k++) {
-        float *from = rows + k * MOMENT_COLUMNS, *to = cells + k * plane;
-        fetch(to, columns, columns);
-        INDEPENDENT for (Size x = 0; x < columns; x++)
-            to[x] = cell == 2 ? from[2 * x] + from[2 * x + 1]
-                              : (from[4 * x] + from[4 * x + 1]) + (from[4 * x + 2] + from[4 * x + 3]);
+        const float *from = cell == 4 ? halves + k * MOMENT_COLUMNS / 2 : rows + k * MOMENT_COLUMNS;
+        fetch(cells + k * plane, columns, columns);
+        if (columns == MOMENT_COLUMNS / cell) sum_pairs(from, MOMENT_COLUMNS / cell, cells + k * plane);
+        else sum_pairs(from, columns, cells + k * plane);
     }
     memset(rows, 0, planes * MOMENT_COLUMNS * sizeof(float));
 }
-
-enum { MOMENT_ROWS = MOST_DIRECTIONS + PAIRS(MOST_DIRECTIONS) + PAIRS(MOST_CHANNELS) + 3 };
 
 /* For the rows of one 4x4 cell, and W columns from `left`. */
 INLINE void moment_rows(const int K, Grid g, Size top, Size left, Size W, const float *trust, float bend_share,
