@@ -53,7 +53,7 @@ class Window(NamedTuple):
     """What a context takes in: the wide window's radius, its class boundaries, and the other channels."""
 
     reach: int
-    steps: Array
+    steps: tuple[int, ...]
     siblings: bool = True
 
 
@@ -65,7 +65,7 @@ def window_for(like: float, opposite: float, max_window: int) -> Window:
     crowd = area * (like + surviving * np.array(CROWD_SHARES))
     greys = area * surviving * np.array(GREY_SHARES)
     rule = 2 * CONTEXT_MARGIN * (like + RULE_SHARE * surviving)
-    return Window(reach, np.ceil([1, *np.maximum(crowd, 2), *greys, rule]).astype(np.uint16))
+    return Window(reach, tuple(map(math.ceil, [1, *np.maximum(crowd, 2), *greys, rule])))
 
 
 def context_codes(levels: Array, channel: int, window: Window) -> Array:
@@ -75,7 +75,7 @@ def context_codes(levels: Array, channel: int, window: Window) -> Array:
     ]
     codes = np.empty(levels.shape[1:], np.uint16)
     padded = np.pad(levels[channel], CONTEXT_MARGIN)
-    kernels.contexts(padded, siblings, window.reach, window.steps, codes)
+    kernels.contexts(padded, siblings, window.reach, np.array(window.steps, np.uint16), codes)
     return codes
 
 

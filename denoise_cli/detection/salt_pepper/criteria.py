@@ -64,7 +64,7 @@ class _Survey:
         measured: Array | None,
     ) -> None:
         self.parts = [(to_levels(image[band.seen], ends, scale), band.inner) for band in chosen]
-        self.max_window = max_window
+        self.max_window, self.has_siblings = max_window, image.shape[2] > 1
         self.counted = [None if ignored is None else ~ignored[band.core] for band in chosen]
         self.measured = self.counted
         if measured is not None:
@@ -120,10 +120,8 @@ class _Survey:
         if not any(shares.values()):
             return []
         # Until the density is known, assume that every extreme sample is noise.
-        first = {
-            p: self.census(channel, p, window_for(shares[p], shares[255 ^ p], self.max_window))
-            for p in shares
-        }
+        windows = {p: window_for(shares[p], shares[255 ^ p], self.max_window) for p in shares}
+        first = {p: self.census(channel, p, windows[p]) for p in shares}
         estimates = [self.estimate(channel, p, first[p], sum(shares.values())) for p in shares]
         rates = dict(zip(shares, density.reconcile(*estimates), strict=True))
         saturated = (sum(shares.values()) - sum(rates.values())) / (1 - sum(rates.values()))
@@ -134,12 +132,12 @@ class _Survey:
         for polarity in (p for p in shares if rates[p] > 0):
             rate, opposite = rates[polarity], rates[255 ^ polarity]
             window, contexts = window_for(rate, opposite, self.max_window), None
-            if self.measured is not self.counted or release.holds_saturation(
-                first[polarity], rate, by_channel
-            ):
+            census, is_partial = first[polarity], self.measured is not self.counted
+            if is_partial or release.holds_saturation(census, rate, by_channel):
                 # When whole pixels are hit, a like sibling proves nothing.
-                window = window._replace(siblings=by_channel)
-                census = self.census(channel, polarity, window, everywhere=True)
+                window = window._replace(siblings=by_channel or not self.has_siblings)
+                if is_partial or window != windows[polarity]:
+                    census = self.census(channel, polarity, window, everywhere=True)
                 contexts = release.noisy_contexts(census, rate, opposite, saturated)
             criteria.append(Criterion(channel, polarity, rate, window, contexts))
         return criteria
