@@ -175,6 +175,18 @@ def test_a_large_frame_that_is_all_alike_is_judged_from_a_sample(monkeypatch, de
     assert restore(add_noise(large(), density, seed=0)).noise == noise
 
 
+@pytest.mark.parametrize("density", [0.1, 0.9])
+def test_a_small_frame_full_of_dense_noise_is_judged_from_a_sample(monkeypatch, density):
+    monkeypatch.setattr(sampling, "all_rows", pytest.fail)
+    assert restore(add_noise(sample("camera"), density, seed=0)).noise == "salt-pepper"
+
+
+def test_a_caption_between_the_sampled_rows_of_a_small_frame_stays():
+    noisy = add_noise(sample("camera"), 0.3, seed=0)
+    noisy[160:240, 100:420] = page()[:80]
+    assert not detect(noisy)[176:224, 120:400].any()
+
+
 @pytest.mark.parametrize("top", [1040, 1056, 1072])
 def test_a_small_patch_between_the_sampled_rows_is_found(top):
     clean, where = large(), np.zeros((2048, 2048), bool)
@@ -193,7 +205,7 @@ def test_a_large_frames_totals_are_those_of_a_usual_frame_of_the_same_picture():
 def test_a_deep_frame_is_read_whole_for_defects_between_the_sampled_rows():
     frame = np.random.default_rng(0).poisson(2000, (2048, 2048)).astype(np.uint16)
     is_sampled = np.zeros(len(frame), bool)
-    for rows in sampling.spaced_rows(frame[..., None]):
+    for rows in sampling.spaced_rows(frame[..., None], Range(0, 255)):
         is_sampled[rows] = True
     frame[np.flatnonzero(~ndimage.maximum_filter1d(is_sampled, 17))[::150]] += 600
     assert "--noise lines" in restore(frame).advice

@@ -94,7 +94,7 @@ def _judged(logits: Logits) -> Assessment:
 
 
 def assess(scene: Scene, ends: Range, scale: Range, weights: Weights) -> Assessment:
-    """A large frame is judged from a sample if that shows noise throughout, or a plainly clean photograph."""
+    """A sample of the frame will do if it shows noise throughout, or a large, plainly clean photograph."""
     image = scene.image
 
     def embedded(bands: list[slice]) -> list[Embedding]:
@@ -104,10 +104,10 @@ def assess(scene: Scene, ends: Range, scale: Range, weights: Weights) -> Assessm
         suspects = embedded(sampling.speckled_rows(image, ends, spaced))
         return bool(_log_odds(classify(weights, image, scale, sample + suspects).frame) < 0)
 
-    if spaced := sampling.spaced_rows(image):
+    if spaced := sampling.spaced_rows(image, ends):
         first = _judged(classify(weights, image, scale, sample := embedded(spaced)))
         # The faint defects of an instrument's frame can lie anywhere, so that is seen whole.
-        may_be_clean = image.dtype == np.uint8 and not first.kinds.any()
+        may_be_clean = image.dtype == np.uint8 and sampling.is_large(image) and not first.kinds.any()
         if first.is_throughout or (may_be_clean and is_plainly_clean(sample)):
             grid = -(-len(image) // HISTOGRAM_BLOCK), first.kinds.shape[1]
             return Assessment(np.full(grid, first.kinds.max()), np.ones(grid), first.seen)

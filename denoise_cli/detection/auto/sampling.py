@@ -12,6 +12,8 @@ FEWEST_SAMPLES = 1 << 20
 """The spaced rows hold at least this many. With fewer, sparse noise is missed."""
 WIDEST_PITCH = 8
 """They are at least one row of blocks in this many, so that no tall noisy area falls between them."""
+FEWEST_JUMPS = 8
+"""To or from black or white, along the rows of a block. Impulses at 5% make three times as many."""
 SPECK_CONTRAST = 60
 """In grey levels: how far a speck is from both its neighbours in the row."""
 
@@ -22,10 +24,28 @@ def all_rows(image: Array) -> list[slice]:
     return [slice(top, top + step) for top in range(0, height, step)]
 
 
-def spaced_rows(image: Array) -> list[slice]:
-    """From the first row of blocks to the last, where borders and title bars are. None in a small image."""
-    count, pitch = -(-len(image) // HISTOGRAM_BLOCK), min(image.size // FEWEST_SAMPLES, WIDEST_PITCH)
-    if pitch < 2 or count < 2 * pitch:
+def is_large(image: Array) -> bool:
+    return image.size >= 2 * FEWEST_SAMPLES
+
+
+def _is_peppered_throughout(plane: Array, ends: Range) -> bool:
+    """Whether every whole block holds scattered black or white."""
+    down, across = (side // HISTOGRAM_BLOCK for side in plane.shape)
+    blocks = plane[: down * HISTOGRAM_BLOCK, : across * HISTOGRAM_BLOCK]
+    extremes = (blocks >= ends.high).view(np.int8) - (blocks <= ends.low)
+    jumps = (extremes != np.roll(extremes, 1)).view(np.uint8).reshape(down, HISTOGRAM_BLOCK, -1)
+    counts = jumps.sum(axis=1, dtype=np.uint8).reshape(-1, HISTOGRAM_BLOCK).sum(axis=1)
+    return bool(counts.size and counts.min() >= FEWEST_JUMPS)
+
+
+def spaced_rows(image: Array, ends: Range) -> list[slice]:
+    """From the first row of blocks to the last, where borders and title bars are.
+
+    A small image has none, unless dense noise seems to cover all of it.
+    """
+    count = -(-len(image) // HISTOGRAM_BLOCK)
+    pitch = min(image.size // FEWEST_SAMPLES, WIDEST_PITCH) if is_large(image) else WIDEST_PITCH
+    if count < 2 * pitch or not (is_large(image) or _is_peppered_throughout(image[..., 0], ends)):
         return []
     tops = HISTOGRAM_BLOCK * np.linspace(0, count - 1, count // pitch + 1).round().astype(int)
     return [slice(top, top + HISTOGRAM_BLOCK) for top in tops.tolist()]
