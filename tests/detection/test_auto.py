@@ -101,6 +101,14 @@ def test_tiles_leave_no_seam_and_do_not_depend_on_threads(monkeypatch):
     assert psnr(whole, tiled) > 55
 
 
+@pytest.mark.parametrize("picture", [face(), cat()], ids=["grey", "colour"])
+@pytest.mark.parametrize("turn", [np.rot90, np.flipud, lambda image: image.swapaxes(0, 1)])
+def test_the_mask_does_not_depend_on_which_way_up_the_picture_lies(picture, turn):
+    noisy = compressed(add_noise(picture, 0.1, seed=0))
+    np.testing.assert_array_equal(detect(turn(noisy)), turn(detect(noisy)))
+    assert psnr(restore(turn(noisy)).image, turn(restore(noisy).image)) > 55
+
+
 def near_the_ends(clean):
     noisy, short = add_noise(clean, 0.3, seed=0), np.random.default_rng(0).integers(12, size=clean.shape)
     return np.where(noisy == clean, clean, np.where(noisy > 0, 255 - short, short)).astype(np.uint8)

@@ -11,6 +11,7 @@ from denoise_cli.detection.scene import Scene, of_polarity, working_planes
 from denoise_cli.detection.settings import Detection
 from denoise_cli.image.findings import Anchor, Findings, graded
 from denoise_cli.image.levels import Range, cast_values, infer_range
+from denoise_cli.image.orientation import usual_orientation
 from denoise_cli.image.windows import Part, cores, shrunk_to_noise
 from denoise_cli.runtime.arrays import Array
 from denoise_cli.runtime.threads import ordered_map
@@ -110,7 +111,8 @@ def find(scene: Scene, settings: Detection, where: Array | None = None) -> Findi
     scale = Range(*settings.range) if settings.range else infer_range(image)
     # Whole levels are fine enough for a photograph's targets, and take half the memory.
     anchor = Anchor(image.copy(), np.zeros_like(image)) if image.dtype == np.uint8 else Anchor.of(image)
-    mask = np.zeros(image.shape, bool)
+    mask, turn = np.zeros(image.shape, bool), usual_orientation(image, ALIGNMENT)
+    image, where, outputs = turn(image), None if where is None else turn(where), [*map(turn, (mask, *anchor))]
 
     def examine(job: tuple[Part, slice]) -> None:
         part, channels = job
@@ -122,11 +124,7 @@ def find(scene: Scene, settings: Detection, where: Array | None = None) -> Findi
         if where is not None:
             flagged &= where[*part.core, channels].transpose(2, 0, 1)
         target = cast_values(scale.to_units(planes + flagged * (target - planes)), anchor.target.dtype)
-        for whole, found in (
-            (mask, flagged),
-            (anchor.target, target),
-            (anchor.grades, graded(trust) * flagged),
-        ):
+        for whole, found in zip(outputs, (flagged, target, graded(trust) * flagged), strict=True):
             for plane, values in zip(whole[*part.core, channels].transpose(2, 0, 1), found, strict=True):
                 plane[:] = values
 
