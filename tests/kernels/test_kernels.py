@@ -172,7 +172,7 @@ def arguments(name, height, width, seed):
             values(2, height, width),
         ],
         "scatter": [*layout, count // 4, values(count), grid],
-        "smooth": [grid, values(*grid.shape), 3.0, seed % 2 == 1, values(*grid.shape)],
+        "smooth": [grid, np.pad(values(channels, height, width) < 0.5, ((0, 0), (2, 2), (2, 2))), 3.0],
         "steer": [*moments[:2], 20.0, 0.5, 0.2, 2.0, values(directions, *cells), values(*cells)],
         "tally": [indices(9, count).astype(np.uint16), levels(count), indices(5, 9, 2)],
         "texture": [*blocks, values(height, width)],

@@ -101,40 +101,43 @@ static PyObject *pull(PyObject *self, PyObject *args) {
     return return_float(&call, energy);
 }
 
-/* `sums` has room for a row. With `before`, the weights apply to the input, and otherwise to the output. */
-INLINE void smooth_rows(const int before, Grid g, const float *weights, float own, float around, float *out, float *sums) {
-    const Size S = g.stride;
-    for (Size c = 0; c < g.channels; c++)
-        for (Size at = c * g.plane + MARGIN * S, end = at + g.height * S; at < end; at += S) {
-            const float *u = g.data + at, *w = weights + at;
-#define SAMPLE(x) (before ? w[x] * u[x] : u[x])
-            INDEPENDENT for (Size x = 0; x < S; x++) sums[x] = (SAMPLE(x - S) + SAMPLE(x + S)) + 2 * SAMPLE(x);
-            INDEPENDENT for (Size x = MARGIN; x < S - MARGIN; x++) {
-                const float value = own * SAMPLE(x) + around * ((sums[x - 1] + sums[x + 1]) + 2 * sums[x]);
-                out[at + x] = before ? value : w[x] * value;
-            }
-#undef SAMPLE
-        }
+INLINE void copy_unknowns(const float *row, const uint8_t *unknown, Size count, float *to) {
+    INDEPENDENT for (Size x = 0; x < count; x++) to[x] = unknown[x] * row[x];
 }
 
-SHARED void smooth_any(int before, Grid g, const float *weights, float share, float *out, float *sums) {
+/* It works in place, so `work` keeps three rows as they were, and their sums. Its margins are zeros. */
+SHARED void smooth_planes(Grid g, const uint8_t *unknown, float share, float *work) {
+    const Size S = g.stride, W = g.width, pitch = row_pitch(W);
     const float own = 4 / (4 + share), around = own * share / 16;
-    if (before) smooth_rows(1, g, weights, own, around, out, sums);
-    else smooth_rows(0, g, weights, own, around, out, sums);
+    float *sums = work + LANES, *above = sums + pitch, *here = above + pitch, *below = here + pitch;
+    for (Size c = 0; c < g.channels; c++) {
+        Size at = c * g.plane + MARGIN * S + MARGIN;
+        memset(above, 0, W * sizeof(float));
+        copy_unknowns(g.data + at, unknown + at, W, here);
+        for (Size y = 0; y < g.height; y++, at += S) {
+            float *row = g.data + at, *spare = above;
+            const uint8_t *is_unknown = unknown + at;
+            INDEPENDENT for (Size x = 0; x < W; x++) {
+                below[x] = is_unknown[x + S] * row[x + S];
+                sums[x] = (above[x] + below[x]) + 2 * here[x];
+            }
+            INDEPENDENT for (Size x = 0; x < W; x++)
+                row[x] = is_unknown[x] * (own * here[x] + around * ((sums[x - 1] + sums[x + 1]) + 2 * sums[x]));
+            above = here, here = below, below = spare;
+        }
+    }
 }
 
 static PyObject *smooth(PyObject *self, PyObject *args) {
-    PyObject *o[3];
+    PyObject *o[2];
     float share;
-    int adjoint;
-    if (!PyArg_ParseTuple(args, "OOfpO", o, o + 1, &share, &adjoint, o + 2)) return NULL;
+    if (!PyArg_ParseTuple(args, "OOf", o, o + 1, &share)) return NULL;
     Call call = {0};
-    Array image = INPUT(o[0], "f", 3), weights = INPUT(o[1], "f", 3), out = OUTPUT(o[2], "f", 3);
+    Array image = OUTPUT(o[0], "f", 3), unknown = INPUT(o[1], "?", 3);
     Grid g = as_grid(&call, image);
-    require(&call, has_shape(weights, g.channels, image.shape[1], g.stride) &&
-                   has_shape(out, g.channels, image.shape[1], g.stride), "sizes differ");
-    float *sums = scratch(&call, g.stride, sizeof(float));
-    if (sums) WITHOUT_GIL(smooth_any(adjoint, g, weights.data, share, out.data, sums));
-    free(sums);
+    require(&call, has_shape(unknown, g.channels, image.shape[1], g.stride), "sizes differ");
+    float *work = scratch(&call, 4 * row_pitch(g.width) + LANES, sizeof(float));
+    if (work) WITHOUT_GIL(smooth_planes(g, unknown.data, share, aligned(work)));
+    free(work);
     return return_none(&call);
 }

@@ -35,15 +35,13 @@ def pull(index: Array, strength: Array, targets: Array, grid: Array, gradient: A
     return dot(forces, offsets) / 2
 
 
-def smooth(grid: Array, weights: Array, share: float, adjoint: bool, out: Array) -> None:
-    """Add `share` of a 3x3 binomial blur, scale so that the centre counts once, and multiply by `weights`.
+def smooth(grid: Array, unknown: Array, share: float) -> None:
+    """Among the unknowns, adds `share` of a 3x3 binomial blur, and scales so that the centre counts once.
 
-    The adjoint multiplies first. Only the interior of `out` is written.
+    The rest of the interior becomes zero. No unknown may lie in the margin. This is its own adjoint.
     """
-    grid = weights * grid if adjoint else grid
+    kept = unknown * grid
     blurred = sum(
-        shifted(grid, y, x) * ((2 - abs(y)) * (2 - abs(x)) / 16) for y in (-1, 0, 1) for x in (-1, 0, 1)
+        shifted(kept, y, x) * ((2 - abs(y)) * (2 - abs(x)) / 16) for y in (-1, 0, 1) for x in (-1, 0, 1)
     )
-    shifted(out)[:] = (
-        (shifted(grid) + share * blurred) / (1 + share / 4) * (1 if adjoint else shifted(weights))
-    )
+    shifted(grid)[:] = (shifted(kept) + share * blurred) / (1 + share / 4) * shifted(unknown)

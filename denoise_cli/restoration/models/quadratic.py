@@ -1,7 +1,6 @@
 """A quadratic energy of the image, as an objective over the noisy samples."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -70,11 +69,6 @@ class Canvas:
             targets += (self.targets - targets) * kept / np.where(trust > 0, trust, 1)
         self.targets, self.trust = targets, trust
 
-    @cached_property
-    def for_smoothing(self) -> tuple[Array, Array]:
-        """A grid that is 1 at the unknowns, and one to scatter them into. Both are 0 elsewhere."""
-        return self.unknown.astype(np.float32), np.zeros_like(self.grid)
-
     @property
     def planes(self) -> Array:
         return np.asarray(self.grid[INTERIOR])
@@ -104,21 +98,17 @@ class QuadraticObjective:
         if self._pull is not None:
             held = self._pull[:0] if targets is None else targets
             value += kernels.pull(self._canvas.index, self._pull, held, grid, self._canvas.gradient)
-        gradient, on_grid = np.empty(self._canvas.index.size, np.float32), self._canvas.gradient
         if self._smoothing:
-            kernels.smooth(on_grid, self._canvas.for_smoothing[0], self._smoothing, True, self._canvas.change)
-            on_grid = self._canvas.change
-        kernels.gather(*self._layout, gradient, on_grid)
+            kernels.smooth(self._canvas.gradient, self._canvas.unknown, self._smoothing)
+        gradient = np.empty(self._canvas.index.size, np.float32)
+        kernels.gather(*self._layout, gradient, self._canvas.gradient)
         return value, gradient
 
     def _as_change(self, x: Array) -> Array:
         change: Array = self._canvas.change
+        kernels.scatter(*self._layout, x, change)
         if self._smoothing:
-            unknown, scattered = self._canvas.for_smoothing
-            kernels.scatter(*self._layout, x, scattered)
-            kernels.smooth(scattered, unknown, self._smoothing, False, change)
-        else:
-            kernels.scatter(*self._layout, x, change)
+            kernels.smooth(change, self._canvas.unknown, self._smoothing)
         return change
 
     def start(self) -> Point:
