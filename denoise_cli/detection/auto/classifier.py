@@ -70,7 +70,8 @@ def embed(weights: Weights, image: Array, ends: Range, scale: Range, rows: slice
     totals = counts.sum(axis=0)
     # Without AVX-512, NumPy's log1p takes three times as long as this.
     logarithms = np.log(np.add(counts, 1, out=counts), out=counts)
-    return Embedding(np.maximum(_layer(weights, "block", logarithms), 0).T, totals, image[rows, :, 0].size)
+    vectors = _mapped(weights, "block", logarithms.T) + weights["block.bias"][:, None]
+    return Embedding(np.maximum(vectors, 0, out=vectors), totals, image[rows, :, 0].size)
 
 
 def classify(weights: Weights, image: Array, scale: Range, parts: list[Embedding]) -> Logits:
@@ -89,5 +90,6 @@ def classify(weights: Weights, image: Array, scale: Range, parts: list[Embedding
         blocks = np.maximum(mixed, 0, out=mixed)
         pooled = np.concatenate([frame, blocks.mean(axis=1), blocks.max(axis=1)])
         frame = np.maximum(_layer(weights, f"up{number}", pooled), 0)
-    whole, local = _layer(weights, "whether", frame), _layer(weights, "where", blocks.T).T.reshape(-1, *grid)
+    whole = _layer(weights, "whether", frame)
+    local = (_mapped(weights, "where", blocks) + weights["where.bias"][:, None]).reshape(-1, *grid)
     return Logits(whole[:3], whole[3:], local[:3], local[3])
