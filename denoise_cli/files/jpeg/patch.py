@@ -1,6 +1,7 @@
 """Changes to a picture, made in the coefficients of the blocks that they fall in."""
 
 from collections.abc import Iterator
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -70,9 +71,14 @@ def _changed_blocks(component: Component, changed: Array, new: Array) -> Iterato
 
 def patch(file: Coefficients, segments: list[bytes], old: Array, new: Array) -> Patch:
     """The unchanged samples of a block keep their exact values, from before rounding and clipping."""
-    changed = np.logical_or.reduce([old[..., c] != new[..., c] for c in range(old.shape[2])])
+    changed = np.zeros(old.shape[:2], bool)
+    for top, channel in product(range(0, len(old), BAND), range(old.shape[2])):
+        band = np.s_[top : top + BAND, :, channel]
+        changed[top : top + BAND] |= old[band] != new[band]
     matrix, offsets = _colour_transform([component.name for component in file.components], segments)
-    basis, reached, squares, count = _basis(), np.zeros_like(changed), np.zeros(2), 0
+    basis, squares, count = _basis(), np.zeros(2), 0
+    # In squares with a side of CHROMA_REACH, to save memory.
+    reached = np.zeros_like(changed[::CHROMA_REACH, ::CHROMA_REACH])
     for place, component in enumerate(file.components):
         (down, across), steps = component.cell, file.steps[place].clip(1)
         touched = np.zeros(component.numbers.shape, bool)
@@ -86,10 +92,11 @@ def patch(file: Coefficients, segments: list[bytes], old: Array, new: Array) -> 
             if down == across == 1:
                 squares += np.square(moves).sum(), np.square((file.blocks[rows] - exact) * steps).sum()
                 count += moves.size
-        covered = enlarge(touched.repeat(down, 0).repeat(across, 1), 8, *changed.shape)
+        covered = enlarge(touched.repeat(down, 0).repeat(across, 1), 8 // CHROMA_REACH, *reached.shape)
         for view, side in ((covered, down), (covered.T, across)):
-            for _ in range(CHROMA_REACH * (side > 1)):
+            if side > 1:
                 view[1:] |= view[:-1]
                 view[:-1] |= view[1:]
         reached |= covered
-    return Patch(reached, *np.sqrt(squares / max(count, 1)))
+    del changed
+    return Patch(enlarge(reached, CHROMA_REACH, *old.shape[:2]), *np.sqrt(squares / max(count, 1)))
