@@ -1,6 +1,6 @@
 """This checkout against another, by turns: python benchmarks/versus.py FOLDER
 
-The folder holds another commit, with its kernels built by `python setup.py build_ext --inplace`.
+The folder holds another commit, with its kernels built in place by `make demo`.
 """
 
 import os
