@@ -8,7 +8,7 @@ from scipy import ndimage
 from denoise_cli.detection.dust.network import network_inputs
 from denoise_cli.runtime.arrays import Array
 from training.corpus import Pool
-from training.simulate.basics import Random, Shape, octets
+from training.simulate.basics import Random, Shape, octets, turned_alike
 from training.simulate.defects import soft_discs
 from training.simulate.histories import as_saved
 from training.simulate.light import stars
@@ -47,14 +47,7 @@ class Batch(NamedTuple):
     priors: Array
 
     def turned(self, random: Random) -> "Batch":
-        """In one of the eight ways. The features do not depend on which way is up."""
-        quarters, is_mirrored = int(random.integers(4)), random.chance(0.5)
-
-        def turn(array: Array, rows: int) -> Array:
-            return np.rot90(np.flip(array, rows) if is_mirrored else array, quarters, (rows, rows + 1)).copy()
-
-        features, residual, correction, is_bright = map(turn, self[:4], (1, 1, 2, 1))
-        return Batch(features, residual, correction, is_bright, self.priors)
+        return self._make([*turned_alike(self[:4], (1, 1, 2, 1), random), self.priors])
 
 
 def _speckiness(pixels: Array) -> float:

@@ -1,6 +1,8 @@
 """Random choices and array helpers that every simulator uses."""
 
-from collections.abc import Mapping
+from bisect import bisect
+from collections.abc import Mapping, Sequence
+from itertools import accumulate
 from typing import TypeVar
 
 import numpy as np
@@ -26,8 +28,8 @@ class Random(np.random.Generator):
         return choices[self.integers(len(choices))]
 
     def pick(self, weights: Mapping[Choice, float]) -> Choice:
-        odds = np.array(list(weights.values()))
-        return list(weights)[self.choice(odds.size, p=odds / odds.sum())]
+        bounds = list(accumulate(weights.values()))
+        return list(weights)[bisect(bounds, self.random() * bounds[-1])]
 
     def log_uniform(self, low: float, high: float) -> float:
         return float(np.exp(self.uniform(np.log(low), np.log(high))))
@@ -58,6 +60,15 @@ def binned(fine: Array, side: int) -> Array:
 
 def turned(down: Array, across: Array, angle: float | Array) -> tuple[Array, Array]:
     return down * np.sin(angle) + across * np.cos(angle), down * np.cos(angle) - across * np.sin(angle)
+
+
+def turned_alike(arrays: Sequence[Array], row_axes: Sequence[int], random: Random) -> list[Array]:
+    """In one of the eight ways. A network's features do not depend on which way is up, so they turn too."""
+    quarters, is_mirrored = int(random.integers(4)), random.chance(0.5)
+    return [
+        np.rot90(np.flip(array, rows) if is_mirrored else array, quarters, (rows, rows + 1)).copy()
+        for array, rows in zip(arrays, row_axes, strict=True)
+    ]
 
 
 def enlarged(pixels: Array, zoom: int, shape: tuple[int, ...]) -> Array:
