@@ -8,7 +8,7 @@ from denoise_cli.detection.learned.network import network_inputs
 from denoise_cli.image.levels import infer_range
 from denoise_cli.runtime.arrays import Array
 from training.corpus import Pool
-from training.simulate.basics import Random, Shape, as_grey, octets, turned_alike
+from training.simulate.basics import Random, Shape, as_grey, octets
 from training.simulate.scenes import Mix, clean_picture
 from training.simulate.trials import patch_trial
 
@@ -27,9 +27,6 @@ class Batch(NamedTuple):
     target: Array
     is_smeared: Array
     has_impulses: Array
-
-    def turned(self, random: Random) -> "Batch":
-        return self._make([*turned_alike(self[:3], (1, 3, 2), random), *self[3:]])
 
 
 def _example(channels: int, pool: Pool, random: Random) -> tuple[Array | bool, ...]:

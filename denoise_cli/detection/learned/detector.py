@@ -19,7 +19,7 @@ from denoise_cli.runtime.tuning import tried_or
 
 TILE = 320
 """A larger tile takes more memory, and a smaller one spends more of its time on the halo."""
-HALO = 8
+HALO = 16
 """The network sees further, but a wider halo gains under 0.01 dB."""
 ALIGNMENT = 8
 """Tiles keep to JPEG's grid."""
