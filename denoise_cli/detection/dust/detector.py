@@ -33,6 +33,8 @@ MOST_SEEN_TWICE = 4_000_000
 """In pixels. At a larger copy the network looks only once, to save time."""
 MISSED_SHARE = 0.2
 """A piece in a reduced copy counts as new if this much of its correction has not been made already."""
+HELD_AT_ONCE = 1 << 17
+"""Pixels whose targets are worked out together. All those of a dirty scan would take too much memory."""
 
 
 def predicted(
@@ -76,10 +78,12 @@ def _estimate(grey: Array, correction: Array, scale: Range, image: Array) -> Arr
 
 def _hold(dirt: Dirt, scale: Range, mask: Array, anchor: Anchor, tuning: Tuning) -> None:
     """Flags the dirt, with the network's estimate as its target."""
-    at, (target, grades) = np.divmod(dirt.places, mask.shape[1]), anchor
-    target[at], mask[at] = _estimate(scale.to_grey(target[at]), dirt.correction, scale, target), True
-    move = np.abs(dirt.correction).mean(axis=0)[:, None]
-    grades[at] = graded(tuning.trust / (1 + (move / tuning.opaque_move) ** 2))
+    target, grades = anchor
+    for some in (np.s_[first : first + HELD_AT_ONCE] for first in range(0, dirt.places.size, HELD_AT_ONCE)):
+        at, correction = np.divmod(dirt.places[some], mask.shape[1]), dirt.correction[:, some]
+        target[at], mask[at] = _estimate(scale.to_grey(target[at]), correction, scale, target), True
+        move = np.abs(correction).mean(axis=0)[:, None]
+        grades[at] = graded(tuning.trust / (1 + (move / tuning.opaque_move) ** 2))
 
 
 def _hold_enlarged(
