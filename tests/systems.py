@@ -44,7 +44,12 @@ def file_size_limit(size):
     """For preexec_fn: the process finds its disk full at this size."""
     import resource
 
-    return lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
+    def limit():
+        # Python would cache cut-off bytecode, and every later import of that module would fail.
+        os.putenv("PYTHONDONTWRITEBYTECODE", "1")
+        resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
+
+    return limit
 
 
 def interruptible(words):
