@@ -84,14 +84,14 @@ def test_a_file_that_kills_its_worker_fails_alone():
 
         real = module.OpenFiles
 
-        def opened(item, *more):
+        def opened(item, *more, **options):
             if item.source.name == "a.png":
                 # The first time, it waits until another file has been sent here too.
                 while len(distributed.get_worker().state.tasks) < 2 and not mark.exists():
                     time.sleep(0.01)
                 mark.touch()
                 os._exit(9)
-            return real(item, *more)
+            return real(item, *more, **options)
 
         module.OpenFiles = opened
 
@@ -140,7 +140,7 @@ def test_a_cluster_that_loses_every_worker_ends_with_a_reason(cli, monkeypatch):
         n_workers=1, threads_per_worker=1, processes=False, protocol="tcp", **LOCAL
     ) as cluster:
 
-        def stall_and_leave(*_):
+        def stall_and_leave(*_, **__):
             cluster.loop.add_callback(cluster.workers[0].close, executor_wait=False)
             over.wait(60)
 
