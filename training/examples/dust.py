@@ -47,7 +47,8 @@ class Batch(NamedTuple):
     priors: Array
 
     def turned(self, random: Random) -> "Batch":
-        return self._make([*turned_alike(self[:4], (1, 1, 2, 1), random), self.priors])
+        features, residual, correction, is_bright = turned_alike(self[:4], (1, 1, 2, 1), random)
+        return Batch(features, residual, correction, is_bright, self.priors)
 
 
 def _speckiness(pixels: Array) -> float:

@@ -168,7 +168,7 @@ def _bar_code(shape: Shape, random: Random) -> Array:
     cells = random.integers(2, size=(max(shape), max(shape), random.one_of(1, 1, 1, 3)))
     if random.chance(0.5):
         cells = random.crop(cells[:1].repeat(len(cells), 0), shape)
-    dark, light = random.one_of((0, 255), random.uniform((0, 170), (70, 255)))
+    dark, light = random.one_of(np.array([0, 255]), random.uniform((0, 170), (70, 255)))
     code = enlarged(dark + (light - dark) * cells.astype(np.float32), random.one_of(2, 3, 4, 5, 6), shape)
     return octets(gaussian_filter(code, random.one_of(0, random.uniform(0.4, 1)), axes=(0, 1)))
 

@@ -112,7 +112,8 @@ def find(scene: Scene, settings: Detection, where: Array | None = None) -> Findi
     # Whole levels are fine enough for a photograph's targets, and take half the memory.
     anchor = Anchor(image.copy(), np.zeros_like(image)) if image.dtype == np.uint8 else Anchor.of(image)
     mask, turn = np.zeros(image.shape, bool), usual_orientation(image, ALIGNMENT)
-    image, where, outputs = turn(image), None if where is None else turn(where), [*map(turn, (mask, *anchor))]
+    image, where = turn(image), None if where is None else turn(where)
+    outputs = turn(mask), turn(anchor.target), turn(anchor.grades)
 
     def examine(job: tuple[Part, slice]) -> None:
         part, channels = job
