@@ -7,9 +7,9 @@ from denoise_cli.detection.table import DETECTORS
 ADVICE = {
     "no picture": "every sample is black or white at random, so no picture is left to restore",
     **{
-        seen: f"{words}; try --noise {detector.name}"
+        seen: f"{words}; try --noise {detector.name}{otherwise}"
         for detector in DETECTORS.values()
-        for seen, words in detector.advice
+        for seen, words, otherwise in detector.advice
     },
     "holes": "it has patches of zeros; if zero means no reading, try --missing 0",
     "much signal": (

@@ -30,6 +30,8 @@ class Advice(NamedTuple):
     seen: str
     """What `auto` calls the damage."""
     words: str
+    otherwise: str = ""
+    """What follows the detector's name, if another may suit better."""
 
 
 class Detector(NamedTuple):
@@ -130,7 +132,7 @@ DETECTORS = {
             "dust, hairs, scratches and cracks on scanned film and prints",
             "dust.detector:find",
             (THRESHOLD, SIZE),
-            (Advice("dust", "it has dust or other spots"),),
+            (Advice("dust", "it has dust or other spots", ", or for round spots --noise outliers --size 9"),),
             is_for_film=True,
         ),
         Detector(

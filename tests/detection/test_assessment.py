@@ -92,7 +92,8 @@ def test_dust_earns_advice():
         1 - specks
     ) + 220 * specks
     result = restore(np.uint8(print_))
-    assert (result.noise, "--noise dust" in result.advice) == (None, True)
+    assert (result.noise, "try --noise dust" in result.advice) == (None, True)
+    assert "--noise outliers --size 9" in result.advice
     assert detect(np.uint8(print_), noise="dust")[specks > 0.5].mean() > 0.9
 
 
