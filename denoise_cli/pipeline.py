@@ -12,6 +12,7 @@ from denoise_cli.detection.scene import Scene
 from denoise_cli.detection.settings import Detection
 from denoise_cli.detection.table import DETECTORS, PLAIN_AMF
 from denoise_cli.errors import DenoiseError
+from denoise_cli.image.enlargement import enlargement_of
 from denoise_cli.image.findings import Findings
 from denoise_cli.image.levels import Range
 from denoise_cli.image.metrics import decibels, peak_of, require_same_shape, squared_error
@@ -163,6 +164,20 @@ def restore(
     progress: Progress | None = None,
 ) -> Result:
     """`protected` and `reference` must have the image's shape."""
+    is_plain = found.anchor is None and protected is None and not detection.bayer
+    if is_plain and found.mask.any() and (enlargement := enlargement_of(image, found.mask)):
+        # At this size, the model would put smooth patches among square pixels.
+        result = restore(
+            enlargement.undone(image),
+            found._replace(mask=enlargement.undone(found.mask)),
+            detection,
+            options,
+            reference=None if reference is None else enlargement.undone(reference),
+            jobs=jobs,
+            progress=progress,
+        )
+        (repairs := Repairs(image, found.mask)).write(enlargement.applied(result.image))
+        return replace(result, image=repairs.result(), mask=found.mask)
     mask, traces, copies = found.mask, list[Trace](), 1
     planes, scale = sensor_planes(image, detection.bayer), None
     if mask.any():

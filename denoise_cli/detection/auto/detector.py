@@ -10,6 +10,7 @@ from denoise_cli.detection.networks import load_weights
 from denoise_cli.detection.salt_pepper import detector as salt_pepper
 from denoise_cli.detection.scene import Scene, ends_and_scale, merged
 from denoise_cli.detection.settings import Detection
+from denoise_cli.image.enlargement import enlargement_of
 from denoise_cli.image.findings import Findings
 from denoise_cli.image.levels import Range
 
@@ -31,6 +32,11 @@ def find(scene: Scene, settings: Detection) -> Findings:
     weights = load_weights(settings.weights_of(NETWORK))
     assessment, parts = assess(scene, ends, scale, weights), []
     kinds, cover, seen = assessment
+    if kinds.any() and scene.ignored is None and (enlargement := enlargement_of(scene.image)):
+        original = scene._replace(image=enlargement.undone(scene.image))
+        if (again := assess(original, ends, scale, weights)).kinds.max() == EXACT:
+            found = _exact(original, settings, ends, scale, again)
+            return found._replace(mask=enlargement.applied(found.mask), seen=seen)
     if (kinds == INEXACT).any() and not settings.range and (levels := impulse_levels(scene.image)):
         moved = scene._replace(image=moved_to_the_ends(scene.image, levels))
         if (again := assess(moved, ends, scale, weights)).kinds.max() == EXACT:
