@@ -21,6 +21,7 @@ from denoise_cli.image.repairs import Repairs
 from denoise_cli.image.windows import Window, within
 from denoise_cli.optimize.loop import CONVERGED
 from denoise_cli.options import flag_name, reads_infrared
+from denoise_cli.restoration.class_maps import class_codes, in_codes
 from denoise_cli.restoration.grain import grained
 from denoise_cli.restoration.history import Iteration, Trace, merge
 from denoise_cli.restoration.inpaint import Task, inpaint
@@ -201,6 +202,8 @@ def restore(
                     repairs.so_far()[plane], mask[plane], unknown[plane], scale, jobs
                 ):
                     repairs.write(values, within(plane, window, image.shape))
+        if options.model.adapts and (codes := class_codes(image, unknown, scale.linear)) is not None:
+            repairs.write(in_codes(repairs.so_far(), mask, unknown, codes))
 
     trace = merge(traces)
     history = _history(trace, image, mask, reference, detection, copies)

@@ -147,9 +147,13 @@ def impulse_values(image: Array) -> tuple[Range, Range]:
     ), nominal
 
 
+def thinning_step(image: Array) -> int:
+    """Of a grid of the pixels with about 50,000 samples."""
+    return max(1, round(math.sqrt(image.size / 50_000)))
+
+
 def thinned(image: Array) -> Array:
-    """A grid of the pixels, with about 50,000 samples."""
-    step = max(1, round((image.size / 50_000) ** 0.5))
+    step = thinning_step(image)
     return image[::step, ::step]
 
 
