@@ -338,8 +338,9 @@ def restore(
         progress=progress,
     )
     flagged = layers.joined_mask(result.mask)
+    seen = found.seen + pipeline.unused_infrared(scene.infrared, detection)
     advice = (
-        ". ".join(pipeline.advice(pipeline.left_alone(scene, found, detection), detection)) or None
+        ". ".join(pipeline.advice(seen, detection)) or None
         if given is None
         else pipeline.doubt_about_mask(given)
     )

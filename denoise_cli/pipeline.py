@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from denoise_cli.detection.advice import advice_on
-from denoise_cli.detection.dispatch import find_noise, second_look
+from denoise_cli.detection.dispatch import find_noise
 from denoise_cli.detection.scene import Scene
 from denoise_cli.detection.settings import Detection
 from denoise_cli.detection.table import DETECTORS, PLAIN_AMF
@@ -31,7 +31,6 @@ from denoise_cli.restoration.settings import Restoration
 from denoise_cli.runtime.arrays import Array, equal_to
 
 NO_NOISE = "no noise found"
-LITTLE_NOISE = 0.02
 MOST_MASK_VALUES = 4
 """A mask that covers most of a picture with more values than this is a picture."""
 INFRARED_AS_MASK = "if it is an infrared plane, give it to --infrared in place of --mask"
@@ -86,13 +85,6 @@ def detect(
     return found._replace(mask=found.mask | (mask if scene.ignored is None else mask & ~scene.ignored))
 
 
-def left_alone(scene: Scene, found: Findings, settings: Detection, *, lossy: bool = False) -> tuple[str, ...]:
-    """The names of what was seen and not repaired."""
-    little = lossy or np.count_nonzero(found.mask) < LITTLE_NOISE * found.mask.size
-    seen = found.seen + (second_look(scene, settings) if little or settings.implied_by else ())
-    return seen + unused_infrared(scene.infrared, settings)
-
-
 def unused_infrared(plane: Array | None, settings: Detection) -> tuple[str, ...]:
     """The name of the advice, if this looks like an infrared plane that no detector has read."""
     is_unread = settings.noises and not reads_infrared(settings)
@@ -101,8 +93,9 @@ def unused_infrared(plane: Array | None, settings: Detection) -> tuple[str, ...]
 
 def advice(seen: Collection[str], settings: Detection) -> list[str]:
     """What to try next."""
+    tried = {row.seen for name in settings.noises for row in DETECTORS[name].advice}
     can_add_auto = settings.implied_by and not PLAIN_AMF.of(settings)
-    return advice_on(seen, flag_name(settings.implied_by) if can_add_auto else "")
+    return advice_on(set(seen) - tried, flag_name(settings.implied_by) if can_add_auto else "")
 
 
 def unknown_samples(image: Array, mask: Array, protected: Array | None) -> Array:

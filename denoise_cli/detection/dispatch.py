@@ -47,12 +47,6 @@ def _run(function: str, whole: Scene, settings: Detection) -> Findings:
     return merged(whole.image, parts)
 
 
-def second_look(whole: Scene, settings: Detection) -> tuple[str, ...]:
-    """What the chosen detectors would leave, if they are general ones that do not say so themselves."""
-    looks = {DETECTORS[name].second_look for name in settings.noises}
-    return _run(look, whole, settings).seen if len(looks) == 1 and (look := looks.pop()) else ()
-
-
 def _without(scene: Scene, found: Findings) -> Scene:
     """Flagged samples that have a target take it, and the others are ignored."""
     image, hidden = scene.image, found.mask

@@ -46,8 +46,6 @@ class Detector(NamedTuple):
     """Options that any detector accepts, but that have an effect on this one."""
     implied_by: tuple[str, ...] = ()
     """Options that choose this detector when none is named."""
-    second_look: str = ""
-    """In this package, if finding little calls for a look at what else is there."""
     may_flag_stars: bool = False
     """Whether it looks for sharp peaks, and so may take real signal for defects."""
     runs_first: bool = False
@@ -95,12 +93,11 @@ DETECTORS = {
         Detector(
             "salt-pepper",
             "exact black and white",
-            "salt_pepper.detector:find",
+            "auto.detector:find_exact",
             (PLAIN_AMF,),
             (Advice("exact impulses", "some black or white samples may be noise, but may be picture"),),
             reads=("max_window",),
             implied_by=("plain_amf", "range", "max_window", "paper"),
-            second_look="auto.detector:look",
         ),
         Detector(
             "random",

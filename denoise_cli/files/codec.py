@@ -53,7 +53,6 @@ class Decoded(NamedTuple):
 
     length: int
     frames: Iterator[Frame]
-    lossy: bool = False
     left_out: tuple[str, ...] = ()
     """What the file holds that no output will."""
     own_format_only: tuple[str, ...] = ()

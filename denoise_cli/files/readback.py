@@ -21,7 +21,7 @@ from denoise_cli.runtime.arrays import Array
 SAMPLES_AT_ONCE = 1 << 22
 NOT_METADATA = {"colour", "alpha", "palette", "indices", "milliseconds", "metadata", "native"}
 """Fields of a frame that are compared in another way. Every other field is compared as it is."""
-MAY_CHANGE = {"length", "frames", "lossy", "left_out", "doubts", "pictures"}
+MAY_CHANGE = {"length", "frames", "left_out", "doubts", "pictures"}
 """Fields of an opened file that say how it is coded. Every other field is compared."""
 NAMES = METADATA_NAMES | {
     "dpi": "resolution",

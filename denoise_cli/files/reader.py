@@ -44,7 +44,7 @@ class ImageReader:
             opened = self._cleanup.pop_all()
         self._cleanup.push(opened)
         self.about = self._unread._replace(frames=iter(()))
-        self.length, self.lossy = self.about.length, self.about.lossy
+        self.length = self.about.length
 
     def __enter__(self) -> "ImageReader":
         return self

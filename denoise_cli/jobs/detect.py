@@ -56,7 +56,7 @@ class Detect:
                 files.add_mask(found.mask)
                 tally.add(found.mask, beside.get("truth"))
                 if self.advise:
-                    examiner.look_further(frame, found, threads)
+                    examiner.look_further(frame, found)
                 advance(number, 1, 1)
             files.report.warn(*examiner.advice())
             files.report.facts |= tally.facts() | {"frames": length}

@@ -26,7 +26,7 @@ MOSAIC = "it declares a Bayer mosaic, whose colours were treated as one picture;
 
 class Examiner:
     def __init__(self, settings: Detection, source: ImageReader) -> None:
-        self._settings, self._lossy = settings, source.lossy
+        self._settings = settings
         self.doubts = [Notice(Kind.INPUT, MOSAIC)] * (source.about.is_mosaic and not settings.bayer)
         self._seen, self._frames_advised_on = Counter[str](), 0
         self._first_seen: tuple[str, ...] = ()
@@ -83,12 +83,11 @@ class Examiner:
         if found.description and found.description not in report.found:
             report.found.append(found.description)
 
-    def look_further(self, frame: Frame, found: Findings, threads: int) -> None:
-        """Note what is left in a frame. Only the first is looked at again for that."""
+    def look_further(self, frame: Frame, found: Findings) -> None:
+        """Note what is left in a frame."""
         seen = found.seen
         if not self._frames_advised_on:
-            scene = Scene(frame.colour, self.protected(frame), threads, infrared=frame.possible_infrared)
-            seen = self._first_seen = pipeline.left_alone(scene, found, self._settings, lossy=self._lossy)
+            seen = self._first_seen = seen + pipeline.unused_infrared(frame.possible_infrared, self._settings)
             self._first_shape = frame.colour.shape
         elif self._first_shape[2] == 3 and frame.colour.shape == (*self._first_shape[:2], 1):
             seen += pipeline.unused_infrared(frame.colour, self._settings)

@@ -104,7 +104,7 @@ class Restore:
                 scale = scale or infer_range(reference)
                 totals.squared_error += squared_error(reference, stored)
             if self.advise:
-                examiner.look_further(frame, found, threads)
+                examiner.look_further(frame, found)
             if number == 0:
                 self._look_at_first_frame(files, examiner, step, result)
 

@@ -218,3 +218,26 @@ def test_a_product_in_pieces_is_the_whole_product(blocks, order):
     matrix = (weights := load_weights(WEIGHTS / "auto.npz"))["own0"]
     vectors = np.random.default_rng(0).random((len(matrix), blocks), np.float32).copy(order)
     np.testing.assert_allclose(classifier._mapped(weights, "own0", vectors), matrix.T @ vectors, atol=1e-4)
+
+
+NAMED_CASES = {
+    "pepper in a band of a bilevel page": lambda: struck(
+        np.uint8(255) * (page() > 127), REGIONS["band"], 0.04, salt_ratio=0
+    ),
+    "two other levels": lambda: add_noise(face(160), 0.3, range=(40, 190), seed=0),
+    "repeated pixels": lambda: add_noise(face(96), 0.1, seed=0).repeat(2, 0).repeat(2, 1),
+}
+
+
+@pytest.mark.parametrize("make", NAMED_CASES.values(), ids=NAMED_CASES)
+def test_naming_salt_and_pepper_flags_all_that_the_bare_command_does(make):
+    bare = detect(noisy := make())
+    assert bare.any()
+    assert detect(noisy, noise="salt-pepper")[bare].all()
+
+
+@pytest.mark.parametrize("noise", ["salt-pepper,random", "salt-pepper,auto"])
+def test_no_advice_names_what_was_just_removed(noise):
+    noisy = compressed(add_noise(face(160), 0.1, seed=0))
+    assert "--noise random" in restore(noisy, noise="salt-pepper").advice
+    assert restore(noisy, noise=noise).advice is None

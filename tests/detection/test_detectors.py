@@ -103,7 +103,7 @@ def test_only_keeps_to_one_polarity(options):
 
 def test_range_names_the_impulse_values():
     noisy = add_noise(face().clip(30, 220), 0.3, range=(16, 235), seed=0)
-    assert not detect(noisy, noise="salt-pepper").any()
+    assert not detect(noisy, range=(0, 255)).any()
     np.testing.assert_array_equal(detect(noisy, range=(16, 235)), np.isin(noisy, (16, 235)))
 
 

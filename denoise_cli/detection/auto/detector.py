@@ -1,18 +1,18 @@
 """The classifier maps the noise, and the detector for each kind then works only there."""
 
-import numpy as np
-
 from denoise_cli.detection.auto.assessment import SUSPECTED, Assessment, assess
 from denoise_cli.detection.auto.classifier import EXACT, INEXACT, NETWORK
 from denoise_cli.detection.auto.region import Region
 from denoise_cli.detection.auto.shifted import impulse_levels, moved_to_the_ends
-from denoise_cli.detection.networks import load_weights
+from denoise_cli.detection.networks import Weights, load_weights
 from denoise_cli.detection.salt_pepper import detector as salt_pepper
 from denoise_cli.detection.scene import Scene, ends_and_scale, merged
 from denoise_cli.detection.settings import Detection
+from denoise_cli.detection.table import DEFAULT_DETECTOR, PLAIN_AMF
 from denoise_cli.image.enlargement import enlargement_of
 from denoise_cli.image.findings import Findings
 from denoise_cli.image.levels import Range
+from denoise_cli.runtime.arrays import Array
 
 
 def _exact(scene: Scene, settings: Detection, ends: Range, scale: Range, found: Assessment) -> Findings:
@@ -27,22 +27,32 @@ def _exact(scene: Scene, settings: Detection, ends: Range, scale: Range, found: 
     return flagged._replace(mask=region.trimmed(salt, flagged.mask & ~salt))
 
 
+def _disguised(scene: Scene, settings: Detection, ends: Range, scale: Range, kinds: Array) -> Findings | None:
+    """Impulses that prove to be exact once an enlargement or a change of levels is undone."""
+
+    def exact_in(image: Array) -> Findings | None:
+        again = assess(plain := scene._replace(image=image), ends, scale, _weights(settings))
+        return _exact(plain, settings, ends, scale, again) if again.kinds.max() == EXACT else None
+
+    enlargement = enlargement_of(scene.image) if kinds.any() and scene.ignored is None else None
+    if enlargement and (found := exact_in(enlargement.undone(scene.image))):
+        return found._replace(mask=enlargement.applied(found.mask))
+    levels = impulse_levels(scene.image) if (kinds == INEXACT).any() and not settings.range else None
+    if levels and (found := exact_in(moved_to_the_ends(scene.image, levels))):
+        return found._replace(description=f"{found.description} at {levels[0]} and {levels[1]}")
+    return None
+
+
+def _weights(settings: Detection) -> Weights:
+    return load_weights(settings.weights_of(NETWORK))
+
+
 def find(scene: Scene, settings: Detection) -> Findings:
     ends, scale = ends_and_scale(scene.image, settings)
-    weights = load_weights(settings.weights_of(NETWORK))
-    assessment, parts = assess(scene, ends, scale, weights), []
+    assessment, parts = assess(scene, ends, scale, _weights(settings)), []
     kinds, cover, seen = assessment
-    if kinds.any() and scene.ignored is None and (enlargement := enlargement_of(scene.image)):
-        original = scene._replace(image=enlargement.undone(scene.image))
-        if (again := assess(original, ends, scale, weights)).kinds.max() == EXACT:
-            found = _exact(original, settings, ends, scale, again)
-            return found._replace(mask=enlargement.applied(found.mask), seen=seen)
-    if (kinds == INEXACT).any() and not settings.range and (levels := impulse_levels(scene.image)):
-        moved = scene._replace(image=moved_to_the_ends(scene.image, levels))
-        if (again := assess(moved, ends, scale, weights)).kinds.max() == EXACT:
-            found = _exact(moved, settings, ends, scale, again)
-            description = f"{found.description} at {levels[0]} and {levels[1]}"
-            return found._replace(description=description, seen=seen)
+    if found := _disguised(scene, settings, ends, scale, kinds):
+        return found._replace(seen=seen)
     if (kinds == EXACT).any():
         parts.append(found := _exact(scene, settings, ends, scale, assessment))
         # The classifier is sure of impulses that the exact detector does not find.
@@ -55,12 +65,17 @@ def find(scene: Scene, settings: Detection) -> Findings:
     return merged(scene.image, [((), found) for found in parts])._replace(seen=seen)
 
 
-def look(scene: Scene, settings: Detection) -> Findings:
-    """Flags nothing. It names what a search for exact impulses alone would leave."""
-    kinds, _, seen = assess(
-        scene, *ends_and_scale(scene.image, settings), load_weights(settings.weights_of(NETWORK))
-    )
-    seen += (SUSPECTED[INEXACT],) * bool((kinds == INEXACT).any())
-    return Findings(
-        np.zeros(scene.image.shape, bool), seen=tuple(name for name in seen if name != SUSPECTED[EXACT])
-    )
+def find_exact(scene: Scene, settings: Detection) -> Findings:
+    """The whole frame is taken to be noisy. That misses noise in a part, which the classifier then adds."""
+    ends, scale = ends_and_scale(scene.image, settings)
+    assessment = assess(scene, ends, scale, _weights(settings))
+    kinds, _, seen = assessment
+    parts, is_plain = [salt_pepper.find_between(scene, settings, ends, scale)], PLAIN_AMF.of(settings)
+    if not is_plain and (found := _disguised(scene, settings, ends, scale, kinds)):
+        parts.append(found)
+    else:
+        if not is_plain and (kinds == EXACT).any() and not assessment.is_throughout:
+            parts.append(_exact(scene, settings, ends, scale, assessment))
+        if (kinds == INEXACT).any() and DEFAULT_DETECTOR not in settings.noises:
+            seen += (SUSPECTED[INEXACT],)
+    return merged(scene.image, [((), found) for found in parts])._replace(seen=seen)

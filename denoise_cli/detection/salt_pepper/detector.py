@@ -4,7 +4,7 @@ import numpy as np
 
 from denoise_cli.detection.bands import flag_in_bands
 from denoise_cli.detection.salt_pepper.criteria import flag_salt_pepper
-from denoise_cli.detection.scene import Scene, ends_and_scale
+from denoise_cli.detection.scene import Scene
 from denoise_cli.detection.settings import Detection
 from denoise_cli.detection.table import PLAIN_AMF
 from denoise_cli.image.filters import adaptive_median
@@ -19,10 +19,6 @@ def _changed_by_amf(scene: Scene, ends: Range, max_window: int) -> Array:
         return np.stack([adaptive_median(plane, max_window) != plane for plane in planes], axis=2)
 
     return flag_in_bands(scene.image, max_window // 2, flag, scene.jobs)
-
-
-def find(scene: Scene, settings: Detection) -> Findings:
-    return find_between(scene, settings, *ends_and_scale(scene.image, settings))
 
 
 def find_between(

@@ -87,7 +87,6 @@ def read(source: Source) -> Decoded:
     return Decoded(
         1,
         frames(),
-        lossy=True,
         own_format_only=("IPTC block",) * any(note[1] == IPTC and b"8BIM\4\4" in note for note in notes),
         trailer=source.rest_from(end),
         doubts=(INCOMPLETE,) * lacks_scans,

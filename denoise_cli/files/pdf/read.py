@@ -181,7 +181,6 @@ def read(source: Source) -> Decoded:
     return Decoded(
         len(wanted),
         (_frame(pdf, number, picture, source) for number, picture in wanted),
-        lossy=any(codec(picture.stream) in NESTED for _, picture in wanted),
         own_format_only=("text and layout",) * (source.picture is None),
         doubts=doubts,
         pictures=tuple((number, page, *stream.objgen) for number, (stream, page) in wanted),

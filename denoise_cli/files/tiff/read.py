@@ -61,7 +61,6 @@ def read(source: Source) -> Decoded:
     return Decoded(
         found.length,
         _frames(tiff, source.file, found),
-        found.lossy,
         tuple(dict.fromkeys(left_out)),
         tuple(dict.fromkeys(tiff_only)),
         b"" if found.overwritable else source.rest_from(found.end),

@@ -32,7 +32,6 @@ class Survey:
     length: int = 0
     unlisted: int = 0
     """Frames packed behind the only listed page."""
-    lossy: bool = False
     masks: dict[int, tuple[int, int]] = field(default_factory=dict)
     """The number and the size of each page that is a validity mask."""
     infrared: dict[int, int] = field(default_factory=dict)
@@ -89,7 +88,6 @@ def survey(tiff: tifffile.TiffFile, source: Source) -> Survey:
             continue
         pictures[sides] = number, page.samplesperpixel >= 3
         found.length += page.imagedepth
-        found.lossy |= page.compression in JPEG
         indexed = page.photometric == PHOTOMETRIC.PALETTE and not shows_measurements(page)
         # A volume with separate colour planes has no one place for a frame.
         scattered = page.imagedepth > 1 and page.shaped[0] > 1
