@@ -12,6 +12,7 @@ ADVICE = {
         for seen, words, otherwise in detector.advice
     },
     "holes": "it has patches of zeros; if zero means no reading, try --missing 0",
+    "much nan": "much of it is NaN, which is taken for damage; if NaN means no reading, try --keep nan",
     "much signal": (
         "the flagged samples hold a large share of its signal, and some may be real; "
         "check with --preview, and try a higher --threshold or a smaller --size"

@@ -19,6 +19,8 @@ from denoise_cli.runtime.memory import reusing_freed_blocks
 
 TINY_PICTURE = 64
 """In fewer samples than this, each can look wrong beside the others."""
+MUCH_NAN = 0.05
+"""A larger share of NaN is seldom damage. It marks the sea on a map, or clear sky on a radar."""
 MISSING = "missing", "missing values"
 
 
@@ -69,10 +71,14 @@ def _checked_for_signal(scene: Scene, found: Findings, settings: Detection) -> F
 def find_noise(whole: Scene, settings: Detection, missing: Array | None) -> Findings:
     """The `missing` samples are flagged, and every detector adds NaN and infinity. The ignored never are."""
     image, ignored, parts = whole.image, whole.ignored, list[Findings]()
+    seen: tuple[str, ...] = ()
     if settings.noises and image.dtype.kind == "f" and not (finite := np.isfinite(image)).all():
+        unasked = np.isnan(image) & (True if missing is None else ~missing)
+        share = np.mean(unasked if ignored is None else unasked & ~ignored)
+        seen = ("much nan",) * bool(share > MUCH_NAN)
         missing = ~finite if missing is None else missing | ~finite
     if missing is not None and (missing := missing if ignored is None else missing & ~ignored).any():
-        parts.append(Findings(missing, *MISSING))
+        parts.append(Findings(missing, *MISSING, seen=seen))
     # The table runs from the general to the particular.
     scene = _without(whole, parts[0]) if parts else whole
     for detector in (row for row in reversed(DETECTORS.values()) if row.name in settings.noises):

@@ -165,3 +165,13 @@ def test_bayer_planes_are_treated_apart():
     result = restore(broken, noise="outliers", bayer=True)
     assert np.argwhere(result.mask).tolist() == [[11, 11], [20, 20]]
     assert np.abs(result.image.astype(int) - mosaic).max() < 30
+
+
+def test_much_nan_is_not_filled_without_a_word():
+    frame = face().astype(np.float32)
+    frame[0, :40] = np.nan
+    assert restore(frame).advice is None
+    frame[:40] = np.nan
+    assert "--keep nan" in restore(frame).advice
+    assert restore(frame, keep=np.nan).advice is None
+    assert restore(frame, noise="auto", missing=np.nan).advice is None
