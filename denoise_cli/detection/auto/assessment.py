@@ -40,6 +40,8 @@ MISSED_BLOCK_COST = 5
 """Within a noisy picture, a block that is passed over costs more than one that is examined in vain."""
 REGION_ODDS = 9
 """A group of blocks counts only if one of them is this likely to be noisy."""
+LEAST_REGION_COVER = 2 / 3
+"""Of the greatest cover. A further group of inexact blocks with none so covered is likely dots of type."""
 HALF_COVERED = 0.5
 """A frame with a block that is less covered than this has a clean margin."""
 SUSPECTED = {EXACT: "exact impulses", INEXACT: "inexact impulses"}
@@ -64,7 +66,7 @@ def _log_odds(logits: Array) -> Array:
     return np.asarray(np.logaddexp(logits[EXACT], logits[INEXACT]) - logits[CLEAN])
 
 
-def _regions(logits: Array) -> Array:
+def _regions(logits: Array, cover: Array) -> Array:
     """Thresholding with hysteresis. Each connected region takes the kind that its blocks favour."""
     odds = _log_odds(logits)
     places = np.flatnonzero(odds > -math.log(MISSED_BLOCK_COST))
@@ -72,6 +74,8 @@ def _regions(logits: Array) -> Array:
     count = int(labels.max(initial=-1)) + 1
     is_inexact = np.bincount(labels, np.tanh(logits[INEXACT] - logits[EXACT]).take(places), count) > 0
     is_sure = greatest(odds.take(places), labels, count) > math.log(REGION_ODDS)
+    covers = greatest(cover.take(places), labels, count)
+    is_sure &= ~is_inexact | (covers >= LEAST_REGION_COVER * covers[is_sure].max(initial=0))
     kinds = np.full(odds.shape, CLEAN, np.uint8)
     kinds.flat[places] = np.where(is_sure, np.where(is_inexact, INEXACT, EXACT), CLEAN)[labels]
     return kinds
@@ -82,15 +86,16 @@ def _judged(logits: Logits) -> Assessment:
         name for name, odds in zip(DEFECTS, logits.defects, strict=True) if odds > math.log(FALSE_ADVICE_COST)
     ]
     odds, kinds = _log_odds(logits.frame), np.full(logits.blocks.shape[1:], CLEAN, np.uint8)
+    cover = sigmoid(logits.cover)
     if odds > math.log(FALSE_ALARM_COST):
-        found = _regions(logits.blocks)
+        found = _regions(logits.blocks, cover)
         is_partial = np.count_nonzero(found) < MOST_BLOCKS * found.size
         is_icon = found.size <= ICON_BLOCKS and found.max() == INEXACT
         if not is_icon and (not is_partial or odds > math.log(FALSE_ALARM_COST * PARTIAL_RARITY)):
             kinds = found
     if odds > 0 and not kinds.any():
         seen.append(SUSPECTED[int(logits.frame[EXACT:].argmax()) + EXACT])
-    return Assessment(kinds, sigmoid(logits.cover), tuple(seen))
+    return Assessment(kinds, cover, tuple(seen))
 
 
 def assess(scene: Scene, ends: Range, scale: Range, weights: Weights) -> Assessment:
