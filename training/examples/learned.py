@@ -8,17 +8,20 @@ from denoise_cli.detection.learned.network import network_inputs
 from denoise_cli.image.levels import infer_range
 from denoise_cli.runtime.arrays import Array
 from training.corpus import Pool
-from training.simulate.basics import Random, Shape, as_grey, octets
+from training.simulate.basics import Random, Shape, as_grey, octets, turned_alike
+from training.simulate.graphics import with_wires
 from training.simulate.scenes import Mix, clean_picture
 from training.simulate.trials import patch_trial
 
-MIX = Mix(instruments=0.02, graphics=0.15)
-SIDE = 48
-"""About as far as the network sees, so that the middle of a patch has all its context."""
-PATCHES_A_BATCH = 16
+MIX = Mix(instruments=0.02, graphics=0.19)
+SIDE = 64
+"""In a smaller patch, most samples lack the context that they will have in a picture."""
+PATCHES_A_BATCH = 9
 """On one core, more small steps gain more than fewer large ones."""
 CLEAN_SHARE = 0.17
 """Of the patches have no impulses, and confusing looks. With fewer, grain and dither get flagged."""
+WIRED_SHARE = 0.06
+"""Of the patches are crossed by thin lines. With fewer, such lines get gaps."""
 
 
 class Batch(NamedTuple):
@@ -28,11 +31,16 @@ class Batch(NamedTuple):
     is_smeared: Array
     has_impulses: Array
 
+    def turned(self, random: Random) -> "Batch":
+        features, guesses, target = turned_alike(self[:3], (1, 3, 2), random)
+        return self._replace(features=features, guesses=guesses, target=target)
+
 
 def _example(channels: int, pool: Pool, random: Random) -> tuple[Array | bool, ...]:
     def draw(shape: Shape, random: Random) -> Array:
         pixels = clean_picture(pool, MIX._replace(confusing=stays_clean), shape, random)
         pixels = octets(infer_range(pixels).to_grey(pixels))
+        pixels = with_wires(pixels, random) if random.chance(WIRED_SHARE) else pixels
         return as_grey(pixels) if channels == 1 else pixels.repeat(3 // pixels.shape[2], axis=2)
 
     made = patch_trial(draw, (SIDE, SIDE), random, stays_clean := random.chance(CLEAN_SHARE))

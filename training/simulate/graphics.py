@@ -120,6 +120,16 @@ def lettering(shape: tuple[int, ...], random: Random) -> Array:
     return random.crop(as_pixels(sheet), (shape[0], shape[1]))[..., 0] / np.float32(255)
 
 
+def with_wires(pixels: Array, random: Random) -> Array:
+    """Crossed by lines of one pixel, as of cables, rigging or a pen. Their samples look like specks."""
+    zoom, (height, width, _) = random.one_of(1, 1, 3), pixels.shape
+    ink = Image.new("L", (zoom * width, zoom * height))
+    for ends in random.uniform(-0.3, 1.3, (random.integers(1, 6), 2, 2)) * ink.size:
+        ImageDraw.Draw(ink).line(ends.ravel().tolist(), 255, zoom)
+    cover = as_pixels(ink.reduce(zoom)) * (random.uniform(0.4, 1) / 255)
+    return octets(pixels + cover * (random.integers(256) - pixels.astype(np.float32)))
+
+
 def _regions(shape: Shape, random: Random) -> Array:
     """Labels, or their outlines, perhaps ragged."""
     count, height = random.one_of(2, 2, 3, 6, 12), random.field(shape, random.log_uniform(2, 30))

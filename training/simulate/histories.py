@@ -13,9 +13,10 @@ from training.simulate.basics import Random, as_image, as_pixels, octets
 
 BLOCK = 8
 """JPEG's. A picture needs this many spare pixels to be cut off that grid."""
-HISTORIES = {"jpeg": 0.46, "resize": 0.22, "double": 0.06, "webp": 0.04, "grain": 0.06, "jpeg shifted": 0.05}
+HISTORIES = {"jpeg": 0.46, "resize": 0.26, "pick": 0.11, "webp": 0.04, "grain": 0.06, "jpeg shifted": 0.05}
 HISTORIES |= {"resize jpeg": 0.08, "jpeg resize": 0.02, "levels jpeg": 0.03, "grain jpeg": 0.01}
-KERNELS = [Image.Resampling[name] for name in ("BILINEAR", "LANCZOS", "NEAREST", *["BICUBIC"] * 3)]
+"""How often each is drawn. To pick is to resize by the nearest sample, which smears nothing."""
+KERNELS = [Image.Resampling[name] for name in ("BILINEAR", "LANCZOS", *["BICUBIC"] * 3)]
 
 
 class History(NamedTuple):
@@ -26,8 +27,8 @@ class History(NamedTuple):
 def some_history(random: Random) -> History:
     steps = tuple(random.pick(HISTORIES).split())
     zoom = random.pick({random.log_uniform(0.6, 2.3): 16, random.uniform(2, 4): 3, random.one_of(2, 3, 4): 2})
-    if "double" in steps:
-        return History(steps, random.pick({2: 7, 3: 2, 4: 1}))
+    if "pick" in steps:
+        return History(steps, random.pick({2: 7, 3: 2, 4: 1, random.log_uniform(0.6, 3): 2}))
     return History(steps, zoom if "resize" in steps else 1)
 
 
@@ -39,15 +40,15 @@ def compressed(pixels: Array, name: str = "JPEG", quality: int = 80, **options: 
 
 
 def _jpeg(pixels: Array, random: Random) -> Array:
-    quality = random.one_of(75, 90, 95, *random.integers((70, 45), 99).tolist())
+    quality = random.one_of(75, 90, 95, 95, *random.integers((70, 45), 99).tolist())
     return compressed(pixels, "JPEG", quality, subsampling=random.pick({2: 0.8, 0: 0.16, 1: 0.04}))
 
 
 def aged(clean: Array, noisy: Array, hit: Array, history: History, random: Random) -> list[Array]:
     """The noisy picture after its history. The clean one and the 8-bit map of hits follow its shape."""
     for step in history.steps:
-        if step in ("resize", "double"):
-            kernel = Image.Resampling.NEAREST if step == "double" else random.one_of(*KERNELS)
+        if step in ("resize", "pick"):
+            kernel = Image.Resampling.NEAREST if step == "pick" else random.one_of(*KERNELS)
             size = int(clean.shape[1] * history.zoom), int(clean.shape[0] * history.zoom)
             clean, noisy, hit = (as_pixels(as_image(a).resize(size, kernel)) for a in (clean, noisy, hit))
         elif step in ("jpeg", "shifted"):

@@ -110,7 +110,7 @@ def _failed_paths(clean: Array, density: float, random: Random) -> Array:
 
 KINDS = {
     salt_and_pepper: (0.46, 0.96),
-    _near_the_ends: (0.05, 0.15),
+    _near_the_ends: (0.07, 0.15),
     _two_levels: (0.07, 0.2),
     random_values: (0.30, 0.15),
     _bit_errors: (0.06, 0.08),

@@ -49,6 +49,26 @@ def _screened(pixels: Array, random: Random) -> Array:
     return octets(127.5 + (pixels - screen[..., None]) * random.uniform(1, 8))
 
 
+def _woven(pixels: Array, random: Random) -> Array:
+    """Fine stripes or a plaid, as of cloth, blinds and bricks. They bend with the surface."""
+    shape, (down, across) = pixels.shape, np.indices(pixels.shape[:2])
+    bend = random.field(shape, random.log_uniform(10, 40)) * random.uniform(0, 14)
+    period, depth = random.log_uniform(2.2, 9), random.uniform(0.1, 0.7)
+    ways = turned(down + bend, across + bend[::-1], random.uniform(0, np.pi))[: random.one_of(1, 1, 1, 2)]
+    waves = np.tanh(random.uniform(0.8, 3) * np.cos(np.multiply(ways, 2 * np.pi / period))).mean(axis=0)
+    cloth = (random.field(shape, 15) - random.uniform(-0.5, 0.5)) * random.log_uniform(2, 30)
+    return octets(pixels * (1 + depth * waves * cloth.clip(0, 1))[..., None])
+
+
+def _rimmed(pixels: Array, random: Random) -> Array:
+    """With a thin dark or light line along two sides, as a scanner or a frame grabber leaves."""
+    rimmed, width = pixels.copy(), random.one_of(1, 1, 2, 3)
+    kept, tone = random.uniform(0, 0.4), random.one_of(0, 0, 255)
+    for rim in np.s_[:width], np.s_[:, : width * random.integers(2)]:
+        rimmed[rim] = octets(kept * pixels[rim] + (1 - kept) * tone)
+    return rimmed
+
+
 def _dithered(pixels: Array, random: Random) -> Array:
     """To a few tones of any value, perhaps in shapes on a plain ground, or at a coarser grain."""
     steps, order = random.one_of(1, 1, 1, 2, 3, 5, 7), np.zeros((1, 1))
@@ -94,6 +114,7 @@ def _stretched(pixels: Array, random: Random) -> Array:
 LOOKS: dict[Callable[[Array, Random], Array], tuple[float, float]] = {
     lambda pixels, random: pixels[..., random.permutation(pixels.shape[2])]: (0.25, 0.25),
     lambda pixels, random: ~pixels: (0.05, 0.15),
+    _woven: (0.06, 0.06),
     _stretched: (0.08, 0.15),
     _vivid: (0.15, 0.15),
     _toned: (0.12, 0.12),
@@ -104,6 +125,7 @@ LOOKS: dict[Callable[[Array, Random], Array], tuple[float, float]] = {
     _paletted: (0.001, 0.06),
     _screened: (0.001, 0.03),
     _dithered: (0.001, 0.15),
+    _rimmed: (0.03, 0.03),
 }
 """The chance of each in ordinary pictures, and in those that are chosen to be confusing."""
 
