@@ -13,12 +13,12 @@ import torch
 from torch import Tensor
 from tqdm import tqdm
 
-from denoise_cli.detection.networks import load_weights
+from denoise_cli.detection.networks import Weights, load_weights
 from denoise_cli.detection.settings import WEIGHTS
 from denoise_cli.runtime.lazy import load
 from denoise_cli.runtime.memory import keep_thread_heaps
 from training.corpus import Pool, outlines_in, pictures_in
-from training.models.table import MODELS
+from training.models.table import MODELS, Model
 from training.ship import ship
 from training.simulate.basics import Random
 
@@ -33,7 +33,7 @@ WARM_UP = 100
 COOLING_SHARE = 0.8
 """Over this last share of the steps, the rate falls in a straight line to zero."""
 FURTHER_RATE = 0.4
-"""Of the usual rate, when going on from the shipped weights. Those have no normalisation to steady them."""
+"""Of the usual rate, when going on from finished weights. Those have no normalisation to steady them."""
 SAVE_EVERY = 250
 """Steps. A stopped run loses a few minutes at most."""
 MADE_AHEAD = 8
@@ -63,13 +63,13 @@ def _pool(folder: Path) -> Pool:
     return Pool(pictures_in(folder, held_out=False), outlines_in(folder))
 
 
-def _batch(name: str, folder: Path, seed: int, number: int) -> Any:
-    return MODELS[name].batch(_pool(folder), Random(seed, number))
+def _batch(model: Model, folder: Path, seed: int, number: int) -> Any:
+    return model.batch(_pool(folder), Random(seed, number))
 
 
-def _batches(name: str, folder: Path, steps: int, seed: int) -> Callable[[int], list[Any]]:
+def _batches(model: Model, folder: Path, steps: int, seed: int) -> Callable[[int], list[Any]]:
     """Gives those of each step. They depend only on the seed, so a resumed run sees the same ones."""
-    model, make = MODELS[name], partial(_batch, name, folder, seed)
+    make = partial(_batch, model, folder, seed)
     if not model.batches:
         worker, ahead = ProcessPoolExecutor(1), dict[int, Future[Any]]()
 
@@ -93,18 +93,21 @@ def _batches(name: str, folder: Path, steps: int, seed: int) -> Callable[[int], 
     return lambda step: [made[n] for n in order[step * model.batches_a_step :][: model.batches_a_step]]
 
 
-def fitted(name: str, folder: Path, checkpoint: Path, steps: int, seed: int, further: bool) -> Any:
-    model, batches_of = MODELS[name], _batches(name, folder, steps, seed)
+def fitted(name: str, folder: Path, checkpoints: Path, steps: int, seed: int, start: Weights | None) -> Path:
+    """The file of the new weights. Those that go on from a `start` see each batch only once."""
+    model = MODELS[name]._replace(showings=1) if start else MODELS[name]
+    checkpoint = checkpoints / f"{name}-{steps}-{seed}{'-further' * bool(start)}.pt"
+    batches_of = _batches(model, folder, steps, seed)
     torch.set_num_threads(1)
     keep_thread_heaps()
     torch.manual_seed(seed)
     first_batches = [batch for step in range(min(steps, 50)) for batch in batches_of(step)]
     network = load(__package__, f"models.{model.network}")(first_batches)
-    if further:
+    if start:
         if not hasattr(network, "start_from"):
             raise SystemExit("only a U-Net can be fitted further")
-        network.start_from(load_weights(WEIGHTS / f"{name}.npz"))
-    peak_rate, named = model.rate * (FURTHER_RATE if further else 1), dict(network.named_parameters())
+        network.start_from(start)
+    peak_rate, named = model.rate * (FURTHER_RATE if start else 1), dict(network.named_parameters())
     hidden = {key: p for key, p in named.items() if p.ndim > 1 and key.split(".")[-2] not in network.OUTPUTS}
     adam = torch.optim.Adam([p for key, p in named.items() if key not in hidden], betas=(0.9, 0.99))
     velocities, done, losses = [torch.zeros_like(weight) for weight in hidden.values()], 0, []
@@ -128,7 +131,11 @@ def fitted(name: str, folder: Path, checkpoint: Path, steps: int, seed: int, fur
             unfinished = checkpoint.with_suffix(".partial")
             torch.save([step + 1, velocities, network.state_dict(), adam.state_dict()], unfinished)
             unfinished.replace(checkpoint)
-    return network.eval()
+    arrays: dict[str, Any] = {
+        k: np.ascontiguousarray(a, np.float16) for k, a in network.eval().arrays().items()
+    }
+    np.savez(candidate := checkpoint.with_suffix(".npz"), allow_pickle=False, **arrays)
+    return candidate
 
 
 def main() -> None:
@@ -144,12 +151,13 @@ def main() -> None:
     given = parser.parse_args()
     name, steps = given.model, given.steps or MODELS[given.model].steps
     held_out = pictures_in(given.pictures, held_out=True)
-    stem = given.checkpoints / f"{name}-{steps}-{given.seed}{'-further' * given.further}"
+    is_test_run = steps < MODELS[name].steps and not given.further
     given.checkpoints.mkdir(parents=True, exist_ok=True)
-    network = fitted(name, given.pictures, stem.with_suffix(".pt"), steps, given.seed, given.further)
-    arrays: dict[str, Any] = {key: np.ascontiguousarray(a, np.float16) for key, a in network.arrays().items()}
-    np.savez(candidate := stem.with_suffix(".npz"), allow_pickle=False, **arrays)
-    sys.exit(ship(name, candidate, held_out, is_test_run=steps < MODELS[name].steps and not given.further))
+    fit = partial(fitted, name, given.pictures, given.checkpoints)
+    candidate = fit(steps, given.seed, load_weights(WEIGHTS / f"{name}.npz") if given.further else None)
+    if (further_steps := MODELS[name].further_steps) and not (given.further or is_test_run):
+        candidate = fit(further_steps, given.seed + 1, load_weights(candidate))
+    sys.exit(ship(name, candidate, held_out, is_test_run=is_test_run))
 
 
 if __name__ == "__main__":

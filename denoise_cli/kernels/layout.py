@@ -61,8 +61,6 @@ IMPULSE_FEATURES = 8
 """What an impulse network is shown of each sample."""
 GUESS_SCALE = 16
 """Grey levels for each unit of its output that corrects the guess at a damaged sample."""
-NUDGE_SCALE = 8
-"""Grey levels for each unit of its output that corrects any sample."""
 
 
 def pairs(count: int) -> list[tuple[int, int]]:

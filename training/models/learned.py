@@ -5,14 +5,16 @@ from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits as cross_entropy
 from torch.nn.functional import relu
 
-from denoise_cli.kernels.layout import GUESS_SCALE, NUDGE_SCALE
+from denoise_cli.kernels.layout import GUESS_SCALE
 from training.examples.learned import Batch
 from training.models.u_net import UNet
 from training.simulate.basics import Random
 
-WIDTHS = (32, 48, 80)
-"""Channels at full, half and quarter size."""
-ERROR_FLOOR = 5
+WIDTHS = {1: (16, 48, 80), 3: (32, 48, 80)}
+"""For grey and for colour: the channels at full, half and quarter size."""
+CLUES = 32
+"""The hidden units of the auxiliary task."""
+ERROR_FLOOR = 2
 """Added to a patch's squared error before the logarithm, so that easy patches do not take over."""
 DAMAGED_BETWEEN = (4, 12)
 """The errors, in grey levels, over which a sample goes from counting as sound to counting as damaged."""
@@ -24,24 +26,25 @@ class ImpulseNet(UNet):
     OUTPUTS = ("head", "judge")
 
     def __init__(self, batches: list[Batch]) -> None:
-        super().__init__(batches[0].features.shape[-1], WIDTHS)
-        self.channels = batches[0].target.shape[1]
+        channels = batches[0].target.shape[1]
+        super().__init__(batches[0].features.shape[-1], widths := WIDTHS[channels])
+        self.channels = channels
         # An auxiliary task, which is not exported: whether the patch holds impulses at all.
-        self.clues, self.judge = nn.Conv2d(WIDTHS[-1], WIDTHS[0], 1), nn.Linear(WIDTHS[0], 1)
+        self.clues, self.judge = nn.Conv2d(widths[-1], CLUES, 1), nn.Linear(CLUES, 1)
 
     def forward(self, features: Tensor, guesses: Tensor) -> tuple[Tensor, ...]:
         """The fields of a `Prediction`, and the logit of the auxiliary task."""
         head, middle = self.head_and_middle(features)
         clues = relu(self.clues(middle))
-        used = head[:, : 5 * self.channels + 1].contiguous()
-        damage, replace, blend, shift, nudge, smear = used.split(self.channels, dim=1)
+        used = head[:, : 4 * self.channels + 1].contiguous()
+        damage, replace, blend, shift, smear = used.split(self.channels, dim=1)
         sample, median, mid_tones = guesses[:, :, : self.channels].unbind(1)
         guess = median + torch.sigmoid(blend) * (mid_tones - median) + GUESS_SCALE * shift
-        estimate = sample + torch.sigmoid(replace + damage) * (guess - sample) + NUDGE_SCALE * nudge
+        estimate = sample + torch.sigmoid(replace + damage) * (guess - sample)
         return damage, estimate, smear, self.judge(clues.mean(dim=(2, 3)))[:, 0]
 
     def loss(self, batches: list[Batch], random: Random) -> Tensor:
-        features, guesses, target, is_smeared, has_impulses = map(torch.from_numpy, batches[0])
+        features, guesses, target, is_smeared, has_impulses = map(torch.from_numpy, batches[0].turned(random))
         damage, estimate, smear, verdict = self(features, guesses)
         error, within, (sound, damaged) = (
             (guesses[:, 0, : self.channels] - target).abs(),
@@ -54,4 +57,4 @@ class ImpulseNet(UNet):
         is_seen = (error > PLAIN_TO_SEE).sum(within) >= 3
         judging = cross_entropy(verdict, has_impulses, is_seen + 2 * (1 - has_impulses))
         smearing = cross_entropy(smear, (is_smeared * has_impulses)[:, None, None, None].expand_as(smear))
-        return restoring + 2 * finding + 0.1 * judging + 0.05 * smearing
+        return restoring + finding + 0.1 * judging + 0.25 * smearing

@@ -26,29 +26,18 @@ class Model(NamedTuple):
     largest_gradient: float = 1.0
     settled_share: float = 0
     """For this last share of the steps, normalisation uses its running statistics, as the package will."""
+    further_steps: int = 0
+    """A U-Net then goes on for this many, without normalisation and on batches that it sees once."""
 
 
-def _u_net(channels: int, case: str, steps: int) -> Model:
-    batch = partial(learned.batch, channels)
-    return Model(
-        "learned:ImpulseNet", batch, (case,), steps, rate=0.006, largest_gradient=2, settled_share=0.2
-    )
-
+_u_net = partial(Model, showings=3, rate=0.006, largest_gradient=2, settled_share=0.2)
+_impulse_net = partial(_u_net, "learned:ImpulseNet")
 
 MODELS = {
     "auto": Model("auto:Classifier", auto.batch, ("none", "exact", "inexact"), 12_000, 12_000, 6),
-    "grey": _u_net(1, "random, grey", 26_000),
-    "colour": _u_net(3, "random, colour", 32_000),
+    "grey": _impulse_net(partial(learned.batch, 1), ("random, grey",), 56_000, further_steps=66_000),
+    "colour": _impulse_net(partial(learned.batch, 3), ("random, colour",), 40_000, further_steps=49_000),
     "sharp": Model("sharp:Cascade", sharp.batch, ("hot pixels", "tracks"), 10_000, 700, 32),
-    "dust": Model(
-        "dust:DustNet",
-        dust.batch,
-        ("dust", "film"),
-        112_000,
-        showings=3,
-        rate=0.006,
-        largest_gradient=2,
-        settled_share=0.2,
-    ),
+    "dust": _u_net("dust:DustNet", dust.batch, ("dust", "film"), 112_000),
 }
 """By the names of their files in denoise_cli/detection/weights."""

@@ -1,6 +1,6 @@
 /* What goes into the impulse networks, and what comes out. See twins/impulses.py. */
 
-enum { IMPULSE_FEATURES = 8, GUESS_SCALE = 16, NUDGE_SCALE = 8, END_WIDTH = 12 };
+enum { IMPULSE_FEATURES = 8, GUESS_SCALE = 16, END_WIDTH = 12 };
 
 INLINE float from_an_end(float sample) { return 127.5f - fabs(sample - 127.5f); }
 
@@ -86,12 +86,12 @@ SHARED void estimate_rows(Array head, Array guesses, Size top, Size left, Array 
                 INDEPENDENT for (Size x = 0; x < count; x++) {
                     const float damage = read[c][x], blended = sigmoid(read[2 * C + c][x]) * (median[kind + x] - median[x]);
                     const float guess = median[x] + blended + GUESS_SCALE * read[3 * C + c][x];
-                    const float estimate = sample[x] + sigmoid(read[C + c][x] + damage) * (guess - sample[x]) +
-                                           NUDGE_SCALE * read[4 * C + c][x], low = MAX(estimate, 0.f);
+                    const float estimate = sample[x] + sigmoid(read[C + c][x] + damage) * (guess - sample[x]);
+                    const float low = MAX(estimate, 0.f);
                     to[c * H * W + x] = damage, to[(C + c) * H * W + x] = MIN(low, 255.f);
                 }
             }
-            INDEPENDENT for (Size x = 0; x < count; x++) to[2 * C * H * W + x] = sigmoid(read[5 * C][x]);
+            INDEPENDENT for (Size x = 0; x < count; x++) to[2 * C * H * W + x] = sigmoid(read[4 * C][x]);
         }
 }
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from denoise_cli.kernels.layout import GUESS_SCALE, IMPULSE_FEATURES, NUDGE_SCALE
+from denoise_cli.kernels.layout import GUESS_SCALE, IMPULSE_FEATURES
 from denoise_cli.kernels.twins.filters import blur, rank
 from denoise_cli.runtime.arrays import Array
 
@@ -34,12 +34,12 @@ def impulse_estimates(head: Array, guesses: Array, top: int, left: int, out: Arr
     """Reads the network's (height, width, outputs) from that corner on. `out` gets the logits of damage for
     each channel, then an estimate for each, and last the chance that impulses are smeared."""
     channels, window = len(out) // 2, np.s_[top : top + out.shape[1], left : left + out.shape[2]]
-    outputs = np.ascontiguousarray(head[*window, : 5 * channels + 1].transpose(2, 0, 1))
-    damage, replace, blend, shift, nudge, smear = np.split(outputs, channels * np.arange(1, 6))
+    outputs = np.ascontiguousarray(head[*window, : 4 * channels + 1].transpose(2, 0, 1))
+    damage, replace, blend, shift, smear = np.split(outputs, channels * np.arange(1, 5))
     sample, median, mid_tones = guesses[:, :channels, *window]
     replaced, blended, out[-1] = (
         0.5 + 0.5 * np.tanh(0.5 * logit) for logit in (replace + damage, blend, smear)
     )
     guess = median + blended * (mid_tones - median) + GUESS_SCALE * shift
     out[:channels] = damage
-    out[channels:-1] = (sample + replaced * (guess - sample) + NUDGE_SCALE * nudge).clip(0, 255)
+    out[channels:-1] = (sample + replaced * (guess - sample)).clip(0, 255)
