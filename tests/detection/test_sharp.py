@@ -197,3 +197,12 @@ def test_the_screen_is_given_the_features_that_it_was_fitted_on():
 
 def test_a_glint_in_every_colour_is_not_taken_for_a_hot_photosite():
     assert detect(sample("coffee"), noise="outliers").sum() < 400
+
+
+@given(st.sampled_from([0.1, 3, 500]), st.floats(3, 9), st.integers(0, 99))
+def test_a_taller_spike_is_no_less_likely_to_go(rate, decades, seed):
+    random = np.random.default_rng(seed)
+    counts, spikes = random.poisson(rate, (96, 96)), np.zeros((96, 96), bool)
+    spikes[tuple(random.integers(96, size=(2, 15)))] = True
+    lower, taller = (detect(counts + spikes * int(height), noise="outliers") for height in (700, 10**decades))
+    assert taller[spikes].sum() >= lower[spikes].sum() > 0

@@ -19,10 +19,17 @@ HEIGHT_RATIOS = np.array([0, 0.5, 1, 2], np.float32)
 """A candidate is told how many others are over these multiples of its own height."""
 RAREST = 1e-4
 """As a share of the samples. So the size of a frame with few candidates makes no difference."""
+MOST_CONTRAST = 300
+"""In standard deviations, or in steps. A taller candidate looks like one of this height. The fit sees few
+of those, and beyond what it saw, the classifier's answer is chance."""
 CONTEXT = np.s_[-(2 * len(HEIGHT_RATIOS) + 1 + len(WIDTH_BINS[0])) :]
 """The features that come from the rest of the frame."""
 SCREENING = np.r_[: len(PATCH), 2 * len(patches.OFFSETS) + np.arange(3), CONTEXT.start - 3 : CONTEXT.start]
 """Those that are quick to compute: the patch's shape, its heights, and the kind of frame."""
+
+
+def _bounded(found: Candidates) -> Candidates:
+    return found._replace(sigma=np.maximum(found.sigma, abs(found.residual) / MOST_CONTRAST))
 
 
 class Frame:
@@ -94,20 +101,21 @@ class Frame:
     def _quick(self, found: Candidates, values: Array, heights: Array) -> tuple[Array, Array, Array]:
         sigma, residual = found.sigma[:, None], self._sign * found.residual[:, None]
         kind = np.array([self._sign, self._image.itemsize == 1, self._image.shape[2] == 3], np.float32)
+        steps = np.minimum(heights / self._calibration.step, MOST_CONTRAST)
         return (
             values / (abs(values) + heights / 2),
-            np.log1p(np.hstack([residual / sigma, heights / sigma, heights / self._calibration.step])) / 3,
+            np.log1p(np.hstack([residual / sigma, heights / sigma, steps])) / 3,
             np.broadcast_to(kind, (len(sigma), 3)),
         )
 
     def screening_features(self, found: Candidates) -> Array:
         """Only the SCREENING columns of the features."""
-        _, values, _, heights = self._oriented(found, len(PATCH))
+        _, values, _, heights = self._oriented(found := _bounded(found), len(PATCH))
         return np.hstack(self._quick(found, values, heights), dtype=np.float32)
 
     def features(self, found: Candidates) -> Array:
         """(candidates, features)."""
-        at, values, background, heights = self._oriented(found, len(patches.OFFSETS))
+        at, values, background, heights = self._oriented(found := _bounded(found), len(patches.OFFSETS))
         sigma, residual = found.sigma[:, None], self._sign * found.residual[:, None]
         higher = self._heights.size - np.searchsorted(self._heights, residual * HEIGHT_RATIOS)
         zero = self._sign * self._calibration.scale.to_grey(np.zeros(1, self._image.dtype))
