@@ -105,7 +105,13 @@ def test_a_stack_earns_advice_for_what_its_later_frames_hold(cli):
 
 
 def test_everything_that_can_be_seen_has_its_words():
-    assert {*ADVICE} == {*DEFECTS, *assessment.SUSPECTED.values(), "much signal", "much nan", "infrared plane"}
+    assert {*ADVICE} == {
+        *DEFECTS,
+        *assessment.SUSPECTED.values(),
+        "much signal",
+        "much nan",
+        "infrared plane",
+    }
 
 
 def judged(frame_odds, block_odds, kind=EXACT):
