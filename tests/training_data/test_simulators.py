@@ -88,7 +88,7 @@ def test_patches_are_seeded_and_clean_ones_are_their_own_target(channels):
     first, again = ([learned.batch(channels, POOL, Random(n)) for n in range(6)] for _ in range(2))
     made = learned.Batch(*map(np.concatenate, zip(*first, strict=True)))
     np.testing.assert_array_equal(made.guesses, np.concatenate([batch.guesses for batch in again]))
-    assert made.target.shape == (96, channels, 48, 48)
+    assert made.target.shape == (54, channels, 64, 64)
     errors = abs(made.guesses[:, 0, :channels] - made.target).max(axis=(1, 2, 3))
     assert set(errors[made.has_impulses + made.is_smeared == 0]) == {0}
     assert np.median(errors[made.has_impulses > 0]) > 99
