@@ -38,7 +38,7 @@ def class_codes(image: Array, unknown: Array, ends: Range) -> Array | None:
     if np.median(np.bincount(numbers, continues) / np.bincount(numbers)) <= LEAST_CONTINUITY:
         return None
     # Every code begins some run along a row.
-    begins = ~unknown.any(axis=2)
+    begins = np.asarray(~unknown.any(axis=2))
     begins[:, 1:] &= (image[:, 1:] != image[:, :-1]).any(axis=2) | ~begins[:, :-1]
     codes = _distinct(image[begins])[0]
     return codes if 1 < len(codes) <= MOST_CODES else None
@@ -51,7 +51,7 @@ def in_codes(restored: Array, mask: Array, unknown: Array, codes: Array) -> Arra
     A hole therefore fills from its rim inwards.
     """
     pixels, is_lost = restored.reshape(-1, restored.shape[2]).copy(), unknown.all(axis=2)
-    is_done = ~(mask.any(axis=2) & is_lost)
+    is_done = np.asarray(~(mask.any(axis=2) & is_lost))
 
     def chunks(places: Array) -> list[Array]:
         return np.array_split(places, places.size // CHUNK + 1)
