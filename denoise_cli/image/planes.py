@@ -19,6 +19,11 @@ def sensor_planes(image: Array, bayer: bool) -> list[Window]:
     return [np.s_[y::2, x::2] for y in range(min(2, image.shape[0])) for x in range(min(2, image.shape[1]))]
 
 
+def in_any_channel(flags: Array) -> Array:
+    """As `any(axis=2)`, which is slow on so short an axis."""
+    return np.asarray(np.logical_or.reduce(list(flags.transpose(2, 0, 1))))
+
+
 def whole_pixels(mask: Array, protected: Array | None) -> Array:
     """For palettes, where a pixel changes as a whole or, if any of its samples is protected, not at all."""
     pixels = mask.any(axis=2) if protected is None else mask.any(axis=2) & ~protected.any(axis=2)

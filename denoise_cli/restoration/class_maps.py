@@ -4,6 +4,7 @@ import numpy as np
 
 from denoise_cli.image.components import AROUND, fringe, moved
 from denoise_cli.image.levels import Range, thinning_step
+from denoise_cli.image.planes import in_any_channel
 from denoise_cli.runtime.arrays import Array
 
 MOST_CODES = 64
@@ -29,17 +30,20 @@ def class_codes(image: Array, unknown: Array, ends: Range) -> Array | None:
     """
     step = thinning_step(image)
     here, beside = np.s_[:-1:step, :-1:step], np.s_[1::step, 1::step]
-    is_known = ~(unknown[here] | unknown[beside]).any(axis=2)
-    first, second = image[here][is_known], image[beside][is_known]
-    continues = (first == second).all(axis=1)
-    if continues.sum() <= LEAST_CONTINUITY * continues.size or np.isin(first, ends).all():
+    is_known = ~in_any_channel(unknown[here] | unknown[beside])
+    continues = is_known & ~in_any_channel(image[here] != image[beside])
+    # Every photograph ends here, so no pixel is gathered before this.
+    if np.count_nonzero(continues) <= LEAST_CONTINUITY * np.count_nonzero(is_known):
+        return None
+    first, continues = image[here][is_known], continues[is_known]
+    if np.isin(first, ends).all():
         return None
     numbers = _distinct(first)[1]
     if np.median(np.bincount(numbers, continues) / np.bincount(numbers)) <= LEAST_CONTINUITY:
         return None
     # Every code begins some run along a row.
-    begins = np.asarray(~unknown.any(axis=2))
-    begins[:, 1:] &= (image[:, 1:] != image[:, :-1]).any(axis=2) | ~begins[:, :-1]
+    begins = ~in_any_channel(unknown)
+    begins[:, 1:] &= in_any_channel(image[:, 1:] != image[:, :-1]) | ~begins[:, :-1]
     codes = _distinct(image[begins])[0]
     return codes if 1 < len(codes) <= MOST_CODES else None
 

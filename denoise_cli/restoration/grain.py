@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from denoise_cli.image.filters import blur, local_mean
+from denoise_cli.image.planes import in_any_channel
 from denoise_cli.image.windows import Part, Window, cores
 from denoise_cli.restoration.scale import WorkingScale
 from denoise_cli.runtime.arrays import Array
@@ -73,9 +74,7 @@ def grained(
 
     def in_tile(part: Part) -> tuple[tuple[Array, ...], Array]:
         planes = scale.to_grey(repaired[part.seen].transpose(2, 0, 1))
-        wanted, hidden = (
-            np.logical_or.reduce(list(flags[part.seen].transpose(2, 0, 1))) for flags in (mask, unknown)
-        )
+        wanted, hidden = in_any_channel(mask[part.seen]), in_any_channel(unknown[part.seen])
         if (is_gap := hidden & ~wanted).any():
             planes = np.stack([np.where(is_gap, local_mean(p, ~is_gap, COARSEST_GRAIN), p) for p in planes])
         in_core = np.nonzero(wanted[part.inner])
