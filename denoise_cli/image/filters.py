@@ -49,6 +49,15 @@ def cell_sums(planes: Array, side: int) -> Array:
     return np.ascontiguousarray(planes)
 
 
+def interpolated(cells: Array, side: int, shape: tuple[int, ...]) -> Array:
+    """Linearly, between the centres of cells of that side. `cells` has one more of them all round."""
+    for axis, length in enumerate(shape[:2]):
+        places = (np.arange(length, dtype=np.float32) + 0.5) / side + 0.5
+        before, share = places.astype(int), np.expand_dims(places % 1, 1 - axis)
+        cells = cells.take(before, axis) + share * np.diff(cells, axis=axis).take(before, axis)
+    return cells
+
+
 def adaptive_median(grey: Array, max_window: int) -> Array:
     """The papers' filter, on the 0 and 255 samples of a float32 plane. The border is mirrored."""
     out = np.empty(grey.shape, np.float32)

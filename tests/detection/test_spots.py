@@ -201,3 +201,11 @@ def test_the_least_float_raises_no_overflow():
     frame = np.float32(grain((60, 60, 3)))
     frame[SPOTS] = np.finfo(np.float32).min
     assert detect(frame, noise="outliers", size=3)[SPOTS].all()
+
+
+def test_blobs_on_a_slope_are_not_taken_for_type():
+    random = np.random.default_rng(0)
+    disparity, blobs = grain((200, 200), 300, 2) + 2 * np.arange(200)[:, None], np.zeros((200, 200), bool)
+    for top, left, high, wide in random.integers((2, 2, 1, 1), (190, 190, 6, 6), (50, 4)):
+        blobs[top : top + high, left : left + wide] = True
+    assert detect(disparity + 400 * blobs, noise="outliers", size=7)[blobs].mean() > 0.9

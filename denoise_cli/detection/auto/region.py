@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from denoise_cli.image.filters import cell_sums, local_mean
+from denoise_cli.image.filters import cell_sums, interpolated, local_mean
 from denoise_cli.kernels.layout import HISTOGRAM_BLOCK
 from denoise_cli.runtime.arrays import Array, enlarge
 
@@ -16,15 +16,6 @@ EDGE_COVER = 0.35
 """Where the interpolated cover falls to this, the noise ends. Lower reaches further into the clean part."""
 FALSE_POSITIVE_SHARE, OUTSIDE_SIGMA = 0.05, 2.0
 """The clean picture looks like noise if the blocks nearby are flagged at this share of the region's rate."""
-
-
-def _interpolated(blocks: Array, axis: int, length: int) -> Array:
-    """Linearly, between the blocks' centres."""
-    places = (np.arange(length, dtype=np.float32) + 0.5) / HISTOGRAM_BLOCK - 0.5
-    before, share = places.clip(0).astype(int), np.expand_dims(places.clip(0) % 1, 1 - axis)
-    return np.asarray(
-        blocks.take(before, axis) * (1 - share) + blocks.take(before + 1, axis, mode="clip") * share
-    )
 
 
 class Region(NamedTuple):
@@ -56,8 +47,7 @@ class Region(NamedTuple):
         glints they would do harm, and the edge is interpolated instead.
         """
         cover = np.where(self.blocks, self.cover / self.cover[self.blocks].max(), 0).astype(np.float32)
-        for axis, length in enumerate(self.shape[:2]):
-            cover = _interpolated(cover, axis, length)
+        cover = interpolated(np.pad(cover, 1, "edge"), HISTOGRAM_BLOCK, self.shape)
         within_edge, kept = (cover > EDGE_COVER)[..., None], np.zeros(self.shape, bool)
         for flagged in masks:
             counts = cell_sums(np.asarray(flagged.any(axis=2)), HISTOGRAM_BLOCK)

@@ -8,7 +8,8 @@ import numpy as np
 from denoise_cli.detection.outliers.tuning import Tuning
 from denoise_cli.detection.residuals import calibrate, residuals
 from denoise_cli.image.components import boxes, label, thicknesses, transposed
-from denoise_cli.runtime.arrays import Array, enlarge, middle
+from denoise_cli.image.filters import interpolated
+from denoise_cli.runtime.arrays import Array, middle
 
 PAPER_CELL = 48
 """The paper's level is the median over a square of this side."""
@@ -47,7 +48,9 @@ def _above_the_paper(plane: Array) -> Array:
     side, sparse = PAPER_CELL // 3, plane[::3, ::3]
     sparse = np.pad(sparse, [(0, -length % side) for length in sparse.shape], "reflect")
     paper = np.median(sparse.reshape(-1, side, sparse.shape[1] // side, side), axis=(1, 3))
-    return np.asarray(plane - enlarge(paper, PAPER_CELL, *plane.shape))
+    # Steps between the cells would make ink of a slope.
+    paper = np.pad(paper, 1, "reflect", reflect_type="odd")
+    return np.asarray(plane - interpolated(paper, PAPER_CELL, plane.shape))
 
 
 def _heights(image: Array, threshold: float) -> tuple[Array, float]:
