@@ -130,3 +130,12 @@ def test_rows_whose_errors_cancel_raise_no_overflow():
     damaged[50:53, 36:60] = np.c_[[140, 20, 140]]
     damaged[51, 60:96] = 103
     assert not detect(damaged, noise="lines")[:50].any()
+
+
+def test_a_brief_dropout_goes_and_a_drawn_dash_stays():
+    damaged, where = np.rint(frame()), np.zeros((160, 160), bool)
+    for row in range(10, 150, 13):
+        where[row, row : row + 6 + row % 9] = True
+    damaged[where] = 2000
+    np.testing.assert_array_equal(detect(damaged, noise="lines"), where)
+    assert not detect(np.where(where, 0, 255).astype(np.uint8), noise="lines").any()

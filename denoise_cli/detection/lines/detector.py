@@ -7,7 +7,7 @@ import numpy as np
 
 from denoise_cli.detection.lines.offset import WIDEST_OFFSET, dropouts, whole_bands, wrong_responses
 from denoise_cli.detection.lines.profiles import Band, beside, thinned
-from denoise_cli.detection.lines.stuck import black_bands, stuck_bands
+from denoise_cli.detection.lines.stuck import black_bands, short_runs, stuck_bands
 from denoise_cli.detection.lines.tuning import Tuning
 from denoise_cli.detection.residuals import Calibration, calibrate
 from denoise_cli.detection.scene import Scene
@@ -60,6 +60,7 @@ def _bad_rows(plane: Array, calibration: Calibration, threshold: float, tuning: 
         dropouts(plane, least_sigma, threshold, tuning),
         whole_bands(plane, least_sigma, threshold, tuning),
         wrong_responses(plane, is_mended, least_sigma, threshold, tuning),
+        short_runs(plane, threshold * least_sigma, tuning),
     ):
         for rows, columns in list(bands):
             is_margin = rows.stop - rows.start > WIDEST_OFFSET and (

@@ -7,12 +7,17 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from denoise_cli.detection.lines.profiles import SEGMENT, Band, beside, midmean, ridge_of, segments
 from denoise_cli.detection.lines.tuning import Tuning
+from denoise_cli.image.components import run_starts
 from denoise_cli.runtime.arrays import Array
 
 WIDEST_STUCK = 16
 """Adjacent rows. A wider band is taken for picture."""
 LONGEST_GAP = 4
 """A stuck row runs on past this many other values, as where a bad column crosses it."""
+SHORTEST_RUN = 6
+"""Fewer equal samples in a row may be chance."""
+MOST_REPEATED = 0.75
+"""If more of the samples beside such a run repeat too, it lies in a drawing."""
 
 
 def _seeds(plane: Array, least_height: float) -> set[tuple[int, int, float]]:
@@ -52,6 +57,27 @@ def stuck_bands(plane: Array, least_height: float, tuning: Tuning) -> Iterator[B
             is_beyond_doubt = is_whole and (stop - top == 1 or height < 0)
             if is_beyond_doubt or abs(height) > max(tuning.stuck_abruptness * shoulders, least_height):
                 yield Band(rows, columns)
+
+
+def short_runs(plane: Array, least_height: float, tuning: Tuning) -> Iterator[Band]:
+    """Brief dropouts. Their one value is evidence only between rows that vary, unlike those beside a dash."""
+    is_same, stands_out = plane[:, 1:] == plane[:, :-1], plane[1:] != plane[:-1]
+    is_held = is_same[1:-1] & (stands_out[1:] & stands_out[:-1])[:, 1:]
+    places = np.flatnonzero(is_held)
+    bounds = run_starts(places, is_held.shape[1])
+    is_long = np.diff(bounds) >= SHORTEST_RUN - 1
+    for first, count in zip(
+        places[bounds[:-1]][is_long].tolist(), np.diff(bounds)[is_long].tolist(), strict=True
+    ):
+        row, left = first // is_held.shape[1] + 1, first % is_held.shape[1]
+        band = Band(slice(row, row + 1), slice(left, left + count + 1))
+        if is_same[[row - 1, row + 1], left : left + count].mean(axis=1).max() > MOST_REPEATED:
+            continue
+        height, shoulders = ridge_of(plane, band)
+        ends = plane[row, [end for end in (left - 1, left + count + 1) if 0 <= end < plane.shape[1]]]
+        is_abrupt = ((plane[row, left] - ends) * height > tuning.end_share * height**2).any()
+        if is_abrupt and abs(height) > max(tuning.stuck_abruptness * shoulders, 2 * least_height):
+            yield band
 
 
 def black_bands(plane: Array, tuning: Tuning) -> Iterator[Band]:
