@@ -11,6 +11,7 @@ from pictures import face, load, sample, save, sensor_frame
 from scipy import ndimage
 
 from denoise_cli import add_noise, detect, restore
+from denoise_cli.detection.stand_ins import with_stand_ins
 from denoise_cli.image.components import label
 
 
@@ -154,3 +155,9 @@ def test_groups_match_scipy(height, width, share, seed):
     np.testing.assert_array_equal(
         label(np.flatnonzero(mask), mask.shape) + 1, ndimage.label(mask, np.ones((3, 3)))[0][mask]
     )
+
+
+def test_a_pit_beside_nodata_does_not_spread_into_its_stand_ins():
+    ground, hole = np.full((20, 20, 1), 500, np.float32), np.zeros((20, 20, 1), bool)
+    hole[:, 10:], ground[8, 9] = True, -9000
+    np.testing.assert_allclose(with_stand_ins(ground, hole)[hole], 500, atol=1)
