@@ -3,6 +3,7 @@
 import numpy as np
 
 from denoise_cli.detection.bands import bands
+from denoise_cli.detection.outliers.halos import add_halos
 from denoise_cli.detection.outliers.lettering import lettering
 from denoise_cli.detection.outliers.spots import isolated_spots, with_skirts
 from denoise_cli.detection.outliers.tuning import Tuning
@@ -50,9 +51,11 @@ def _release_type(mask: Array, is_type: Array, tuning: Tuning) -> None:
 
 
 def find(scene: Scene, settings: Detection) -> Findings:
-    if not (size := SIZE.of(settings)):
-        return Findings(sharp_defects(scene, settings, HOT_PIXELS), "outliers", "hot or dead pixels")
     threshold, tuning = THRESHOLD.of(settings), tried_or(Tuning(), settings.tunings)
+    if not (size := SIZE.of(settings)):
+        if (mask := sharp_defects(scene, settings, HOT_PIXELS)).any() and mask.shape[2] == 3:
+            add_halos(scene.image, mask, tuning)
+        return Findings(mask, "outliers", "hot or dead pixels")
     if (mask := _spots(scene, settings, size, threshold, tuning)).any():
         _release_type(mask, lettering(scene.image, threshold, tuning), tuning)
     return Findings(mask, "outliers", "spots")
