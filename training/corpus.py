@@ -1,7 +1,6 @@
 """A folder of clean pictures, with a subfolder for each field, and the part of it that no fit sees."""
 
 import csv
-import json
 import zlib
 from collections import Counter
 from pathlib import Path
@@ -13,13 +12,12 @@ from denoise_cli.files.formats import Reading
 from denoise_cli.files.names import format_of_name
 from denoise_cli.files.reader import ImageReader
 from denoise_cli.runtime.arrays import Array
+from training.real_defects import FOLDER, RealDefects
 
 HELD_OUT_ONE_IN = 8
 """Sources, chosen by name. Holding out more would leave small fields unseen."""
 FIELD_EVENNESS = 0.6
 """At 0 every picture is drawn equally often, and at 1 every field."""
-KINDS = ("dust", "dirt", "short hair", "long hair", "scratch")
-"""Of real outlines. Scratches are always drawn, since a frame's must share their direction."""
 
 
 class Picture(NamedTuple):
@@ -46,7 +44,9 @@ def _sources(folder: Path) -> dict[str, str]:
 def pictures_in(folder: Path, *, held_out: bool | None = None) -> list[Picture]:
     """Pictures of one source are held out together. None takes them all."""
     sources, found = _sources(folder), []
-    for path in sorted(path for path in folder.rglob("*") if format_of_name(path)):
+    for path in sorted(
+        path for path in folder.rglob("*") if format_of_name(path) and path.parent != folder / FOLDER
+    ):
         if held_out in (None, zlib.crc32(sources.get(path.stem, path.name).encode()) % HELD_OUT_ONE_IN == 0):
             with ImageReader(path, Reading()) as reader:
                 pixels = next(iter(reader)).colour
@@ -57,25 +57,9 @@ def pictures_in(folder: Path, *, held_out: bool | None = None) -> list[Picture]:
     return found
 
 
-def outlines_in(folder: Path) -> dict[str, list[Array]]:
-    """From any film-outlines.json: a list of real dirt, each with its `kind` and the `points` around it."""
-    outlines: dict[str, list[Array]] = {}
-    for path in sorted(folder.rglob("film-outlines.json")):
-        try:
-            for piece in json.loads(path.read_bytes()):
-                points = np.array(piece["points"], np.float64)
-                if piece["kind"] not in KINDS or points.shape[1:] != (2,) or not np.isfinite(points).all():
-                    raise ValueError
-                outlines.setdefault(piece["kind"], []).append(points - points.mean(axis=0))
-        except (ValueError, KeyError, TypeError):
-            form = f"a JSON list of objects with a kind and points; the kinds are {', '.join(KINDS)}"
-            raise SystemExit(f"{path}: it must be {form}, and each point is two numbers") from None
-    return outlines
-
-
 class Pool:
-    def __init__(self, pictures: list[Picture], outlines: dict[str, list[Array]] | None = None) -> None:
-        self.outlines = outlines or {}
+    def __init__(self, pictures: list[Picture], real: RealDefects | None = None) -> None:
+        self.real = real or RealDefects()
         sizes, self._pictures = Counter(picture.field for picture in pictures), pictures
         odds = np.array([sizes[picture.field] ** -FIELD_EVENNESS for picture in pictures])
         deep = odds * [picture.pixels.itemsize > 1 for picture in pictures]

@@ -17,8 +17,9 @@ from denoise_cli.detection.networks import Weights, load_weights
 from denoise_cli.detection.settings import WEIGHTS
 from denoise_cli.runtime.lazy import load
 from denoise_cli.runtime.memory import keep_thread_heaps
-from training.corpus import Pool, outlines_in, pictures_in
+from training.corpus import Pool, pictures_in
 from training.models.table import MODELS, Model
+from training.real_defects import real_defects_in
 from training.ship import ship
 from training.simulate.basics import Random
 
@@ -60,7 +61,7 @@ def _muon_step(weight: Tensor, velocity: Tensor, rate: float) -> None:
 
 @cache
 def _pool(folder: Path) -> Pool:
-    return Pool(pictures_in(folder, held_out=False), outlines_in(folder))
+    return Pool(pictures_in(folder, held_out=False), real_defects_in(folder))
 
 
 def _batch(model: Model, folder: Path, seed: int, number: int) -> Any:
@@ -104,8 +105,6 @@ def fitted(name: str, folder: Path, checkpoints: Path, steps: int, seed: int, st
     first_batches = [batch for step in range(min(steps, 50)) for batch in batches_of(step)]
     network = load(__package__, f"models.{model.network}")(first_batches)
     if start:
-        if not hasattr(network, "start_from"):
-            raise SystemExit("only a U-Net can be fitted further")
         network.start_from(start)
     peak_rate, named = model.rate * (FURTHER_RATE if start else 1), dict(network.named_parameters())
     hidden = {key: p for key, p in named.items() if p.ndim > 1 and key.split(".")[-2] not in network.OUTPUTS}
@@ -147,7 +146,7 @@ def main() -> None:
         "--steps", type=int, help="a new fit with fewer than usual is a test, and never ships"
     )
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--further", action="store_true", help="go on from the shipped weights of a U-Net")
+    parser.add_argument("--further", action="store_true", help="go on from the shipped weights")
     given = parser.parse_args()
     name, steps = given.model, given.steps or MODELS[given.model].steps
     held_out = pictures_in(given.pictures, held_out=True)

@@ -5,6 +5,8 @@ from functools import partial
 
 import numpy as np
 import pytest
+import tifffile
+from astropy.io import fits
 from instruments import night_sky
 from pictures import face, sample, save
 
@@ -14,8 +16,9 @@ from denoise_cli.detection.networks import load_weights
 from denoise_cli.detection.settings import WEIGHTS
 from denoise_cli.detection.sharp.classifier import log_odds, padded_weights
 from denoise_cli.detection.sharp.tuning import Tuning
-from training.corpus import Picture, Pool, outlines_in, pictures_in
+from training.corpus import Picture, Pool, pictures_in
 from training.examples import auto, dust, learned, sharp
+from training.real_defects import outlines_in, real_defects_in
 from training.simulate import defects
 from training.simulate.basics import Random
 from training.simulate.dirt import cover
@@ -119,3 +122,31 @@ def test_scans_are_seeded_and_their_labels_have_the_dirt_s_polarity():
     plain = abs(correction := correction.mean(axis=1)) > 40
     assert np.isfinite(features).all()
     assert ((correction < 0) == is_bright)[plain].mean() > 0.9
+
+
+def test_real_hits_and_a_dark_frame_become_stamps_and_no_clean_pictures(tmp_path):
+    save(tmp_path / "field" / "a.png", face(8))
+    dark, runs = Random(0).normal(300, 5, (60, 60)), np.array([[10, 40], [20], [7]], object)
+    dark[10, 10] += 400
+    dark[30:35, 30:34] += 400
+    (tmp_path / "defects").mkdir()
+    tifffile.imwrite(tmp_path / "defects" / "a-dark.tif", np.uint16(dark))
+    numbers = {"fp_id": [0, 0, 1], "x0": [5, 6, 9], "y0": [3, 4, 9]}
+    columns = [fits.Column(name, "I", array=values) for name, values in numbers.items()]
+    table = fits.BinTableHDU.from_columns([*columns, fits.Column("pixel_values", "PJ()", array=runs)])
+    table.writeto(tmp_path / "defects" / "cosmic-rays.fits")
+    real = real_defects_in(tmp_path)
+    assert [hit.tolist() for hit in real.stamps["tracks"]] == [[[0.25, 1], [0, 0.5]], [[1]]]
+    assert [(mark > 0.5).sum() for name in ("hot pixels", "spots") for mark in real.stamps[name]] == [1, 20]
+    assert [picture.name for picture in pictures_in(tmp_path)] == ["a"]
+
+
+def test_a_defect_is_marked_where_it_lies():
+    made = auto.batch(POOL, Random(3))
+    assert made.defects.shape == (*made.kinds.shape, len(DEFECTS))
+    flat = np.full((200, 200, 1), 900, np.uint16)
+    trials = [frame_trial(CLEAN, lambda *_: flat, (96, 96), Random(seed)) for seed in range(40)]
+    struck = [trial for trial in trials if trial.defects == ("hot pixels",)]
+    assert struck
+    for trial in struck:
+        np.testing.assert_array_equal(trial.marks, trial.damaged[..., 0] != 900)

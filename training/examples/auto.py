@@ -33,6 +33,7 @@ class Batch(NamedTuple):
     cover: Array
     """The share of each block that noise could have struck."""
     defects: Array
+    """(trials, blocks down, blocks across, DEFECTS): whether each plainly shows there."""
 
 
 def _some_shape(random: Random) -> Shape:
@@ -48,17 +49,19 @@ def _example(made: Trial) -> tuple[Array, ...]:
     image, kinds = made.damaged[..., : 1 if is_grey(made.damaged) else None], made.kinds
     ends, scale = impulse_values(image)
     counts = block_histograms(image, ends, scale)
+    marks = np.zeros_like(kinds) if made.marks is None else made.marks
     for axis in range(2):
-        kinds = np.maximum.reduceat(kinds, np.arange(0, kinds.shape[axis], HISTOGRAM_BLOCK), axis)
+        starts = np.arange(0, kinds.shape[axis], HISTOGRAM_BLOCK)
+        kinds, marks = np.maximum.reduceat(kinds, starts, axis), np.bitwise_or.reduceat(marks, starts, axis)
     struck, area = cell_sums(np.stack([made.kinds > 0, np.ones_like(made.kinds, bool)]), HISTOGRAM_BLOCK)
     frame = frame_features(image, scale, counts.sum(axis=(0, 1)), made.kinds.size)
     blocks = np.rint(np.log1p(counts) * LOG_UNIT).astype(np.uint8)
-    return blocks, frame, kinds, struck / area, np.isin(DEFECTS, made.defects)
+    return blocks, frame, kinds, struck / area, np.unpackbits(marks[..., None], 2, len(DEFECTS), "little")
 
 
 def batch(pool: Pool, random: Random) -> Batch:
     shape, draw = _some_shape(random), partial(clean_picture, pool, MIX)
     count = min(max(BATCH_PIXELS // (shape[0] * shape[1]), 1), 48)
-    kinds = [random.pick({CLEAN: 0.42, EXACT: 0.32, INEXACT: 0.26}) for _ in range(count)]
-    examples = [_example(frame_trial(kind, draw, shape, random)) for kind in kinds]
+    kinds = [random.pick({CLEAN: 0.45, EXACT: 0.29, INEXACT: 0.26}) for _ in range(count)]
+    examples = [_example(frame_trial(kind, draw, shape, random, pool.real)) for kind in kinds]
     return Batch(*map(np.stack, zip(*examples, strict=True)))

@@ -71,7 +71,7 @@ def _scan(pool: Pool, random: Random) -> Scan:
         if way == "night"
         else photograph(draw, SHAPE, scale, random)
     )
-    scan = scanned(picture, scale, pool.outlines, random, amount=way == "dirty")
+    scan = scanned(picture, scale, pool.real.outlines, random, amount=way == "dirty")
     if way != "soft":
         return scan
     clean = random.one_of(picture, scan.clean)

@@ -14,6 +14,7 @@ from denoise_cli.detection.sharp.tuning import Tuning
 from denoise_cli.detection.table import THRESHOLD
 from denoise_cli.runtime.arrays import Array
 from training.corpus import Pool
+from training.real_defects import RealDefects
 from training.simulate.basics import Random
 from training.simulate.scenes import Mix, clean_picture
 from training.simulate.trials import defect_trial
@@ -35,9 +36,9 @@ class Batch(NamedTuple):
     costs: Array
 
 
-def _examples(clean: Array, kind: int, random: Random) -> list[Batch]:
+def _examples(clean: Array, kind: int, random: Random, real: RealDefects) -> list[Batch]:
     name = "hot pixels" if kind == HOT_PIXELS else "tracks"
-    trial = defect_trial(name, clean, random) if random.chance(0.9) else None
+    trial = defect_trial(name, clean, random, real) if random.chance(0.9) else None
     values, damaged = (
         (trial.clean.astype(np.float64), trial.damaged) if trial else (clean.astype(np.float64), clean)
     )
@@ -72,6 +73,10 @@ def batch(pool: Pool, random: Random, frames: int = 100) -> Batch:
     for _ in range(frames):
         side = random.log_uniform(20, 64) if random.chance(0.15) else random.log_uniform(64, 160)
         clean = clean_picture(pool, MIX, (int(side), int(side * random.uniform(1, 1.4))), random)
-        made += _examples(clean, HOT_PIXELS, random)
-        made += _examples(clean, COSMIC_RAYS, random) if clean.shape[2] == 1 or random.chance(0.3) else []
+        made += _examples(clean, HOT_PIXELS, random, pool.real)
+        made += (
+            _examples(clean, COSMIC_RAYS, random, pool.real)
+            if clean.shape[2] == 1 or random.chance(0.3)
+            else []
+        )
     return Batch(*map(np.concatenate, zip(*made, strict=True)))

@@ -191,7 +191,10 @@ def _rendered(shape: Shape, random: Random) -> Array:
         down, across = (np.indices(shape) - centre[:, None, None]) / radius
         height = np.sqrt((1 - down**2 - across**2).clip(0))
         facing = (np.dstack([down, across, height]) @ (lamp / np.linalg.norm(lamp)))[..., None].clip(0)
-        shaded = colour * (facing + 0.03) * random.uniform(0.2, 1) + random.one_of(0, 2) * facing**150
+        shaded = (
+            colour * (facing + 0.03) * random.uniform(0.2, 1)
+            + random.one_of(0, 2) * facing.clip(max=1) ** 150
+        )
         light += (height[..., None] ** 2 * radius / 2).clip(0, 1) * (shaded - light)
     grain = random.lognormal(0, random.one_of(0, random.uniform(0, 0.2)), (*shape, 1))
     return octets(255 * (light * grain).clip(0) ** (1 / GAMMA))

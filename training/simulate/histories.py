@@ -81,5 +81,5 @@ def as_saved(clean: Array, damaged: Array, random: Random) -> tuple[Array, Array
         quality = int(random.integers(80, 99))
         return compressed(clean, "JPEG", quality), compressed(damaged, "JPEG", quality)
     step = np.median(abs(np.diff(clean.astype(np.float64), axis=0))) * random.log_uniform(1, 12)
-    is_lossy = step and clean.dtype != np.uint8 and random.chance(0.06)
+    is_lossy = step and clean.dtype != np.uint8 and random.chance(0.1)
     return (_quantised(clean, step), _quantised(damaged, step)) if is_lossy else (clean, damaged)

@@ -46,7 +46,7 @@ def _measured(light: Array, random: Random) -> Array:
     variance = mean * random.one_of(0.01, 1, 1, 1, 1, 4) + random.log_uniform(0.1, 200)
     noise = random.normal(0, np.sqrt(variance))
     # Resampling, as for a mosaic of exposures, makes the noise smooth.
-    values = mean + (gaussian_filter(noise, random.uniform(0.4, 1)) if random.chance(0.15) else noise)
+    values = mean + (gaussian_filter(noise, random.uniform(0.4, 1)) if random.chance(0.2) else noise)
     values += random.one_of(0, random.log_uniform(10, 2000), -np.quantile(values, random.uniform(0.1, 0.9)))
     if random.chance(0.08):
         values[random.integers(len(values)) :][: random.integers(3, 20)] = random.one_of(0, -1)
@@ -70,6 +70,9 @@ def exposed(light: Array, random: Random, mostly_counted: bool = False) -> Array
         light = light * np.tile(random.uniform(0.15, 1, (2, 2)), light.shape)[:height, :width]
     sensor = random.pick({_counted: 3 if mostly_counted else 0.2, _speckled: 0.05, _measured: 0.75})
     values = sensor(light, random)
+    if random.chance(0.06):
+        # A radar stores nothing where the echo is weak. Those zeros are no holes.
+        values[values < np.quantile(values, random.uniform(0.2, 0.8))] = 0
     if random.chance(0.08):
         y, x = np.indices(light.shape)
         values[np.hypot(y / height - 0.5, x / width - 0.5) > random.uniform(0.4, 0.65)] = 0

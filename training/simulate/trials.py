@@ -11,11 +11,13 @@ from denoise_cli.detection.auto.classifier import CLEAN, DEFECTS, EXACT, INEXACT
 from denoise_cli.image.filters import ranked
 from denoise_cli.image.levels import cast_values, infer_range
 from denoise_cli.runtime.arrays import Array
+from training.real_defects import RealDefects
 from training.simulate import impulses
 from training.simulate.basics import Random, Shape
 from training.simulate.defects import is_drawn, with_defect
 from training.simulate.graphics import graphic
 from training.simulate.histories import BLOCK, History, aged, as_saved, some_history
+from training.simulate.scans import SCALES, scanned
 
 PLAIN_TO_SEE = 35 / 255
 """An impulse shows if it moves its sample by this share of the range."""
@@ -36,6 +38,19 @@ ATTEMPTS = 30
 DEEPENINGS = (257, "u2"), (16, "u2"), (4095 / 255, "u2"), (1 / 255, "f4"), (1, "f4"), (1, "i4")
 """The factors and types with which programs store an 8-bit picture more deeply."""
 
+FAINTEST_MARK = 10
+"""In the grey levels of an 8-bit picture. A fainter defect is not worth a word."""
+FEWEST_MARKS = {"hot pixels": 2, "dust": 12}
+"""The pixels of a defect that must plainly show. For the others it is four."""
+FILM_SHARE = 0.7
+"""Of the dust lies on a scan, and the rest is out of focus. A third of the scans stay clean."""
+DEFECT_SHARES = {
+    "photograph": {"dust": 50, "hot pixels": 26, "lines": 13, "spots": 4, "tracks": 4, "no picture": 4},
+    "deep": {"hot pixels": 28, "tracks": 24, "lines": 20, "spots": 16, "holes": 14},
+    "drawn": {"spots": 5, "no picture": 1, "none": 4},
+}
+DRAWN_ONLY = RealDefects()
+
 Draw = Callable[[Shape, Random], Array]
 """Gives a clean picture of that shape."""
 
@@ -47,10 +62,12 @@ class Trial(NamedTuple):
     """(height, width): CLEAN, EXACT or INEXACT, wherever that noise could have struck."""
     defects: tuple[str, ...] = ()
     is_smeared: bool = False
+    marks: Array | None = None
+    """(height, width): a bit for each of the classifier's DEFECTS, where that plainly shows."""
 
 
-def defect_trial(name: str, clean: Array, random: Random) -> Trial | None:
-    if (damaged := with_defect(name, clean, random)) is None:
+def defect_trial(name: str, clean: Array, random: Random, real: RealDefects = DRAWN_ONLY) -> Trial | None:
+    if (damaged := with_defect(name, clean, random, real.stamps.get(name, ()))) is None:
         return None
     return Trial(*as_saved(clean, damaged, random), np.zeros(clean.shape[:2], np.uint8), (name,))
 
@@ -103,7 +120,7 @@ def _exact(clean: Array, is_partial: bool, random: Random) -> Array:
         return impulses.wild_samples(clean, random)
     sparse = random.log_uniform(0.01 if is_partial else 3e-5, 0.3)
     density = sparse if random.chance(0.7) else random.uniform(0.1, 0.97)
-    if not is_partial and random.chance(0.25):
+    if not is_partial and random.chance(0.35):
         density = min(random.log_uniform(0.5, 8) / clean[..., 0].size, 0.3)
     return impulses.salt_and_pepper(clean, density, random)
 
@@ -126,22 +143,65 @@ def _shows(made: Trial, kind: int) -> bool:
     return bool((moved.any(axis=2) & inside).sum() >= max(fewest, rarest))
 
 
-def _with_defects(clean: Array, random: Random) -> tuple[Array, tuple[str, ...]]:
-    """Those that earn advice. Hot pixels and tracks that look like impulses or ink are passed over."""
-    names = tuple[str, ...]()
-    for name in random.permutation(DEFECTS).tolist():
-        if (name == "no picture" and names) or (worse := with_defect(name, clean, random)) is None:
-            continue
-        changed = worse != clean
-        is_extreme = np.isin(worse[changed], infer_range(worse)).mean() > 0.5
-        is_strong = np.median(abs(worse.astype(np.float64) - clean)[changed]) > SPECK_CONTRAST
-        is_unclear = is_extreme or changed.sum() < 5 or changed.mean() > RAREST_IN_DEEP_DATA
-        is_unclear |= clean.dtype == np.uint8 and (is_strong or is_drawn(clean))
-        if not (is_unclear and name in ("hot pixels", "tracks")):
-            clean, names = worse, (*names, name)
-            if name == "no picture" or random.chance(0.75):
-                break
-    return clean, names
+def _plain(clean: Array, damaged: Array) -> Array:
+    """(height, width): where a defect has moved a sample by more than the picture varies nearby."""
+    values = clean.astype(np.float32)
+    nearby = ndimage.morphological_gradient(values, (5, 5, 1))
+    least = np.maximum(nearby, FAINTEST_MARK if clean.dtype == np.uint8 else np.median(nearby[::4, ::4]))
+    return np.asarray((abs(damaged - values) > least).any(axis=2))
+
+
+def _looks_like_impulses(clean: Array, damaged: Array) -> bool:
+    """Or like ink. The label would then be a guess."""
+    changed = damaged != clean
+    moves = abs(damaged[changed].astype(np.float64) - clean[changed])
+    strong = np.count_nonzero(moves > SPECK_CONTRAST)
+    if clean.dtype == np.uint8 and is_drawn(clean):
+        return True
+    if (moves > moves.max() / 8).sum() > RAREST_IN_DEEP_DATA * clean.size and strong:
+        return True
+    is_many = strong >= max(FEWEST_INEXACT, RAREST_INEXACT * clean.size) and strong > moves.size / 2
+    return bool(
+        np.isin(damaged[changed], infer_range(damaged)).mean() > 0.5 or (clean.itemsize == 1 and is_many)
+    )
+
+
+def _with_one(name: str, clean: Array, random: Random, real: RealDefects) -> tuple[Array, Array] | None:
+    """The damaged picture, and where that plainly shows. None if it hardly does, or does not suit it."""
+    worse: Array | None
+    if name == "dust" and random.chance(FILM_SHARE):
+        amount = random.one_of(0, *(random.log_uniform(0.03, 1) for _ in range(2)))
+        clean, worse, *_ = scanned(clean, random.log_uniform(*SCALES), real.outlines, random, amount)
+        if not amount:
+            return clean, np.zeros(clean.shape[:2], bool)
+    elif (worse := with_defect(name, clean, random, real.stamps.get(name, ()))) is None:
+        return None
+    if name in ("hot pixels", "tracks") and _looks_like_impulses(clean, worse):
+        return None
+    if worse.dtype == np.uint8 and name in ("hot pixels", "spots", "dust", "tracks"):
+        # A lone sample that is exactly black or white must remain an impulse.
+        is_end = np.isin(worse, (0, 255))
+        is_lone = is_end & (worse != clean) & (ndimage.uniform_filter(9.0 * is_end, 3, axes=(0, 1)) < 2.5)
+        worse = np.where(is_lone, worse.clip(3, 250), worse)
+    plain = _plain(clean, worse)
+    return (worse, plain) if plain.sum() >= FEWEST_MARKS.get(name, 4) else None
+
+
+def _with_defects(clean: Array, random: Random, real: RealDefects) -> tuple[Array, tuple[str, ...], Array]:
+    """One or two of those that earn advice, their names and their marks."""
+    names, marks = tuple[str, ...](), np.zeros(clean.shape[:2], np.uint8)
+    shares = DEFECT_SHARES[
+        "deep" if clean.dtype != np.uint8 else "drawn" if is_drawn(clean) else "photograph"
+    ]
+    for name in dict.fromkeys(random.pick(shares) for _ in range(1 + random.chance(0.2))):
+        attempts = (_with_one(name, clean, random, real) for _ in range(3 if name in DEFECTS else 0))
+        if "no picture" not in (*names, name if names else "") and (
+            made := next(filter(None, attempts), None)
+        ):
+            clean, plain = made
+            names += (name,) * bool(plain.any())
+            marks |= np.uint8(1 << DEFECTS.index(name)) * plain
+    return clean, names, marks
 
 
 def _framed(made: Trial, draw: Draw, shape: Shape, random: Random) -> Trial:
@@ -153,31 +213,42 @@ def _framed(made: Trial, draw: Draw, shape: Shape, random: Random) -> Trial:
     return Trial(clean, damaged, made.kinds * inside[..., 0]) if around.dtype == np.uint8 else made
 
 
-def _attempt(draw: Draw, shape: Shape, kind: int, random: Random) -> Trial | None:
+def _attempt(draw: Draw, shape: Shape, kind: int, random: Random, real: RealDefects) -> Trial | None:
     is_aged = kind != EXACT and min(shape) > 16 and random.chance(0.55 if kind else 0.3)
-    history, defects = some_history(random) if is_aged else History(), tuple[str, ...]()
+    history = some_history(random) if is_aged else History()
     if (clean := _drawn_for(history, draw, shape, random)).dtype != np.uint8:
         history, clean = History(), random.crop(clean, shape, upright=True)
-    defect_share = (0.05 if kind else 0.25) * min(clean.itemsize, 2)
+    defect_share, defects, marks = 0.05 if kind else 0.6, tuple[str, ...](), None
     if min(shape) >= 48 and history.zoom == 1 and random.chance(defect_share):
-        clean, defects = _with_defects(clean, random)
+        clean, defects, marks = _with_defects(clean, random, real)
         if "no picture" in defects and (kind or history.steps):
             return None
     is_partial = min(clean.shape[:2]) >= 32 and random.chance(0.4)
     inside, noisy = _region(clean.shape, random) if is_partial else np.ones_like(clean[..., :1], bool), clean
     if kind:
         noisy = _exact(clean, is_partial, random) if kind == EXACT else _inexact(clean, history, random)
+    if clean.dtype == np.uint8 and min(shape) >= 48 and not defects and random.chance(0.06):
+        # A figure that was saved from a plot has a plain margin.
+        margin = np.ones_like(inside)
+        top, left, bottom, right = (random.uniform(0.01, 0.12, 4) * (clean.shape[:2] * 2)).astype(int) + 1
+        margin[top:-bottom, left:-right] = False
+        clean, inside = np.where(margin, np.uint8(random.one_of(0, 255, 255)), clean), inside & ~margin
     pictures = aged(clean, np.where(inside, noisy, clean), np.uint8(255) * inside, history, random)
     clean, noisy, hit = (picture[: shape[0], : shape[1]] for picture in pictures)
+    if marks is not None:
+        # Without a resize, a history only cuts off the first rows and columns.
+        marks = marks[-len(pictures[0]) :, -pictures[0].shape[1] :][: shape[0], : shape[1]]
     # A resize that only picks samples leaves the impulses as they were.
     if kind and history.steps and history.zoom < 1.2 and np.isin(noisy[noisy != clean], (0, 255)).all():
         return None
-    made = Trial(clean if kind else noisy, noisy, np.uint8(kind) * (inside := hit[..., 0] > 0), defects)
+    made = Trial(
+        clean if kind else noisy, noisy, np.uint8(kind) * (inside := hit[..., 0] > 0), defects, marks=marks
+    )
     plane = infer_range(clean).to_grey(clean[..., 0])
     specks = abs(plane - ranked(plane, np.ones((3, 3), bool), 4)[0]) > SPECK_CONTRAST
     if kind and specks[inside].sum() > MADE_OF_SPECKS * inside.sum():
         if kind == INEXACT:
-            return Trial(noisy, noisy, np.zeros_like(made.kinds), defects) if random.chance(0.5) else None
+            return made._replace(clean=noisy, kinds=np.zeros_like(made.kinds)) if random.chance(0.5) else None
         if np.isin(plane[specks], (0, 255)).mean() > 0.5:
             return None
     if kind == INEXACT and is_partial and random.chance(0.1):
@@ -190,10 +261,12 @@ def _attempt(draw: Draw, shape: Shape, kind: int, random: Random) -> Trial | Non
     return made if not kind or _shows(made, kind) else None
 
 
-def frame_trial(kind: int, draw: Draw, shape: Shape, random: Random) -> Trial:
+def frame_trial(kind: int, draw: Draw, shape: Shape, random: Random, real: RealDefects = DRAWN_ONLY) -> Trial:
     """Noise of one kind that plainly shows, all over a frame or in a part, perhaps beside other defects."""
     kind = EXACT if kind == INEXACT and shape[0] * shape[1] < 400 else kind
-    attempts = (_attempt(draw, shape, kind if number < ATTEMPTS else CLEAN, random) for number in count())
+    attempts = (
+        _attempt(draw, shape, kind if number < ATTEMPTS else CLEAN, random, real) for number in count()
+    )
     made = next(filter(None, attempts))
     is_rare = kind == INEXACT and (made.damaged != made.clean).mean() < RAREST_IN_DEEP_DATA
     if made.damaged.dtype == np.uint8 and not is_rare and random.chance(0.1):
