@@ -16,7 +16,7 @@ HUGE = 1e30
 def _medians(values: Array, usable: Array) -> Array:
     """Of the usable samples in each 3x3 window, so that a defect beside a hole does not spread into it."""
     # The others are too high and too low by turns, and so nearly cancel.
-    signs = [np.resize(np.float32([1, -1]), length) for length in values.shape]
+    signs = [np.resize(np.array([1, -1], np.float32), length) for length in values.shape]
     medians = ranked(np.where(usable, values, np.outer(HUGE * signs[0], signs[1])), np.ones((3, 3), bool), 4)[
         0
     ]

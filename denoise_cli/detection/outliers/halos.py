@@ -4,55 +4,53 @@ import numpy as np
 
 from denoise_cli.detection.outliers.tuning import Tuning
 from denoise_cli.detection.residuals import MAD_TO_SIGMA, calibrate
-from denoise_cli.image.components import SIDES, boxes, fringe, label, moved, square_ring
+from denoise_cli.image.components import greatest, label, moved, square_ring
 from denoise_cli.image.planes import in_any_channel
 from denoise_cli.runtime.arrays import Array
 
-RINGS = 3
-"""The widest halo, in pixels."""
+SQUARE = np.argwhere(np.ones((9, 9))) - 4
+CORE, *RINGS = (SQUARE[np.digitize(np.hypot(*SQUARE.T), (1.5, 2.3, 3.2, 4.2)) == ring] for ring in range(4))
 BEYOND = square_ring(6)
 """Where the picture itself is measured. Each offset's opposite is as far from the end of the list."""
-CHANNEL_SCATTERS = (2, 0.7)
-"""A channel that is off by less has no part in the core, or in a ring."""
-WIDEST_CORE = 9
-"""A longer group is no single photosite."""
+LARGEST_AREA = 50
+"""In pixels. A larger group is no single photosite."""
+CORE_SCATTERS, RING_SCATTERS = 4, 0.7
+"""A sample of the core, or a channel of a ring, that is off by less has no part in the defect."""
 
 
 def add_halos(image: Array, mask: Array, tuning: Tuning) -> None:
-    """Widens each defect in `mask`, ring by ring, for as long as the ring as a whole stands out."""
-    taken = in_any_channel(mask)
-    labels = label(places := np.flatnonzero(taken), taken.shape)
-    count = int(labels.max()) + 1
-    extents = boxes(places, labels, count, taken.shape)
-    rows, columns = extents.mean(axis=1).round().astype(int)
-    scales = [calibrate(plane) for plane in image.transpose(2, 0, 1)]
+    """Widens each defect in `mask` around its peak, ring by ring, for as long as the ring is tinted."""
+    scales, shape = [calibrate(plane) for plane in image.transpose(2, 0, 1)], image.shape[:2]
 
-    def samples(at: Array) -> Array:
-        pixels = image[np.divmod(at, taken.shape[1])]
-        return np.array([scale.to_grey(pixels[..., c]) for c, (scale, *_) in enumerate(scales)])
+    def around(places: Array, offsets: Array) -> tuple[tuple[Array, ...], Array]:
+        """Their rows and columns, and (channels, places, offsets) of samples."""
+        at = np.divmod(moved(places, offsets, shape)[0], shape[1])
+        return at, np.array([scale.to_grey(image[*at, c]) for c, (scale, *_) in enumerate(scales)])
+
+    labels = label(places := np.flatnonzero(in_any_channel(mask)), shape)
+    areas = np.bincount(labels)
+    # A defect of one pixel has not been spread.
+    places, labels = (values[((areas > 1) & (areas <= LARGEST_AREA))[labels]] for values in (places, labels))
+    heights = around(places, SQUARE[[len(SQUARE) // 2]])[1].sum(axis=0)[:, 0]
+    peaks = places[heights == greatest(heights, labels, areas.size)[labels]]
 
     # The mean of two opposite samples is free of the picture's slope.
-    around = samples(moved(rows * taken.shape[1] + columns, BEYOND, taken.shape)[0])
-    pairs = (around + around[..., ::-1]) / 2
-    background = np.median(pairs, axis=2)
-    distances, least = abs(pairs - background[..., None]), [[least_sigma] for *_, least_sigma in scales]
-    scatter = np.maximum(MAD_TO_SIGMA * np.median(distances, axis=2), least)
-    roughness = np.maximum(distances.max(axis=2), least)
+    pairs = ((beyond := around(peaks, BEYOND)[1]) + beyond[..., ::-1]) / 2
+    background, least = np.median(pairs, axis=2, keepdims=True), [[[sigma]] for *_, sigma in scales]
+    scatter = np.maximum(MAD_TO_SIGMA * np.median(abs(pairs - background), axis=2, keepdims=True), least)
+    roughness = np.maximum(abs(pairs - background).max(axis=2, keepdims=True), least)
 
-    # A defect of one pixel has not been spread.
-    is_spread = (np.bincount(labels) > 1) & (np.diff(extents, axis=1).max(axis=(0, 1)) < WIDEST_CORE)
-    places, labels = places[is_spread[labels]], labels[is_spread[labels]]
-    for ring in range(RINGS + 1):
-        if ring:
-            places, labels = fringe(places, labels, taken, SIDES)
-            taken.ravel()[places] = True
-        sums = np.array([np.bincount(labels, values, count) for values in samples(places)])
-        lean = sums / np.bincount(labels, minlength=count).clip(1) - background
+    at, core = around(peaks, CORE)
+    goes_on = (core - background > tuning.core_height * roughness).any(axis=(0, 2))[:, None]
+    flagged = [(at, goes_on & (abs(core - background) > CORE_SCATTERS * scatter))]
+    for offsets in RINGS:
+        at, ring = around(peaks, offsets)
+        lean = ring.mean(axis=2, keepdims=True) - background
         # A grey skirt is that of a glint.
-        is_tinted = abs(lean - lean.mean(axis=0)) > tuning.halo_scatters * scatter
-        joins = (is_tinted if ring else abs(lean) > tuning.core_height * roughness).any(axis=0)[labels]
-        places, labels = places[joins], labels[joins]
-        # A channel that is left would tint the repair of the others.
-        mask[np.divmod(places, taken.shape[1])] |= (abs(lean) > CHANNEL_SCATTERS[bool(ring)] * scatter)[
-            :, labels
-        ].T
+        goes_on = goes_on & (abs(lean - lean.mean(axis=0)) > tuning.halo_scatters * scatter).any(axis=0)
+        flagged.append((at, goes_on & (abs(lean) > RING_SCATTERS * scatter)))
+    # A channel that is left within a halo would tint the repair of the others.
+    flagged.append((flagged[0][0], flagged[1][1]))
+    for (rows, columns), chosen in flagged:
+        channels, *own = np.nonzero(np.broadcast_to(chosen, (3, *rows.shape)))
+        mask[rows[*own], columns[*own], channels] = True

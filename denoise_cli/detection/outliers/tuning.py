@@ -16,7 +16,7 @@ class Tuning(NamedTuple):
     """A ring joins a spot if its mean leans that way by this many standard errors."""
     ring_agreeing: float = 0.55
     """The share of a ring that must lean that way. One large deviation is something else."""
-    core_height: float = 5.0
+    core_height: float = 7.0
     """A hot photosite's halo shows only if it stands out this many times as far as anything around it."""
     halo_scatters: float = 1.5
     """A ring around it belongs to the halo if its colour is off by this many times the picture's scatter."""
