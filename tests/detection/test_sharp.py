@@ -111,12 +111,22 @@ def test_bands_change_nothing(monkeypatch, noise):
     np.testing.assert_array_equal(detect(damaged, noise=noise), whole)
 
 
-def test_a_hot_pixel_gets_no_skirt():
+@pytest.mark.parametrize(("sigmas", "share"), [(5, 0.4), (12, 0.9)])
+def test_a_hot_pixel_goes_and_gets_no_skirt(sigmas, share):
     frame = ndimage.gaussian_filter(grain((400, 400), 1000, 30), 0.55)
-    frame[4::8, 4::8] += 12 * frame.std()
+    frame[4::8, 4::8] += sigmas * frame.std()
     mask = detect(frame, noise="outliers")
-    assert mask[4::8, 4::8].mean() > 0.9
+    assert mask[4::8, 4::8].mean() > share
     assert mask.sum() < 1.02 * mask[4::8, 4::8].sum()
+
+
+def test_a_hot_photosite_leaves_no_halo_of_colour():
+    clean, points = grain((120, 120, 3), 0, 1) + np.array([170, 110, 40]), np.zeros((120, 120, 1))
+    points[15::30, 15::30] = 1
+    core = ndimage.convolve(points, np.array([[0, 4, 0], [4, 10, 4], [0, 4, 0]])[..., None] * 7.0)
+    halo = ndimage.gaussian_filter(points, (1.1, 1.6, 0)) * np.array([-150, -100, 700])
+    restored = restore(np.uint8(clean + core + halo), noise="outliers").image
+    assert abs(restored - clean).max() < 12
 
 
 def test_one_step_of_coarse_data_is_no_outlier():
@@ -181,7 +191,7 @@ def test_a_square_over_three_pixels_wide_is_no_cluster(side):
 
 def test_a_lower_threshold_takes_doubtful_spikes_too():
     frame = grain((200, 200), 1000, 10)
-    frame[20::40, 20::40] = 1070
+    frame[20::40, 20::40] = 1062
     usual, lower = (detect(frame, noise="outliers", threshold=threshold) for threshold in (None, 3.5))
     assert usual[20::40, 20::40].mean() < 0.9 < lower[20::40, 20::40].mean()
     assert lower.sum() < 40
@@ -196,7 +206,8 @@ def test_the_screen_is_given_the_features_that_it_was_fitted_on():
 
 
 def test_a_glint_in_every_colour_is_not_taken_for_a_hot_photosite():
-    assert detect(sample("coffee"), noise="outliers").sum() < 400
+    _, taken = ndimage.label(detect(sample("coffee"), noise="outliers").any(axis=2), np.ones((3, 3)))
+    assert taken < 60
 
 
 @given(st.sampled_from([0.1, 3, 500]), st.floats(3, 9), st.integers(0, 99))
@@ -206,3 +217,15 @@ def test_a_taller_spike_is_no_less_likely_to_go(rate, decades, seed):
     spikes[tuple(random.integers(96, size=(2, 15)))] = True
     lower, taller = (detect(counts + spikes * int(height), noise="outliers") for height in (700, 10**decades))
     assert taller[spikes].sum() >= lower[spikes].sum() > 0
+
+
+@settings(max_examples=15)
+@given(st.floats(1.5, 5), st.floats(0.1, 0.6), st.integers(0, 99))
+def test_a_sharper_spike_is_no_less_likely_to_go(decades, width, seed):
+    frame, spikes = np.random.default_rng(seed).normal(100, 1, (96, 96)), np.zeros((96, 96))
+    spikes[8::16, 8::16] = 10**decades
+    soft = ndimage.gaussian_filter(spikes, width)
+    softer, sharper = (
+        detect(frame + s, noise="outliers") for s in (soft * spikes.max() / soft.max(), spikes)
+    )
+    assert sharper[spikes > 0].sum() >= softer[spikes > 0].sum()

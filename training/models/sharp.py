@@ -7,6 +7,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits, relu
 
+from denoise_cli.detection.networks import Weights
 from denoise_cli.detection.sharp.classifier import FULL, SCREEN
 from denoise_cli.detection.sharp.features import CONTEXT, SCREENING
 from denoise_cli.runtime.arrays import Array
@@ -43,6 +44,11 @@ class Cascade(nn.ModuleDict):
             logits = values.gather(1, kinds.long()[:, None])[:, 0]
             total = total + binary_cross_entropy_with_logits(logits, is_defect, costs / costs.mean())
         return total
+
+    def start_from(self, weights: Weights) -> None:
+        self.load_state_dict(
+            {key: torch.from_numpy(weights[key.removesuffix(".weight")].T) for key in self.state_dict()}
+        )
 
     def arrays(self) -> dict[str, Array]:
         return {key.removesuffix(".weight"): value.numpy().T for key, value in self.state_dict().items()}

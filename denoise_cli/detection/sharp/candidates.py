@@ -6,9 +6,15 @@ import numpy as np
 
 from denoise_cli.detection.bands import bands
 from denoise_cli.detection.residuals import HALO, Calibration, residuals
+from denoise_cli.image.components import moved, square_ring
 from denoise_cli.image.windows import Part
 from denoise_cli.runtime.arrays import Array
 from denoise_cli.runtime.threads import ordered_map
+
+MANY_ZEROS = 0.2
+"""If this share of a frame is zero, zero is an ordinary reading there."""
+NEARBY = np.vstack([square_ring(3), square_ring(5)])
+"""Beyond the widest cluster of dead pixels."""
 
 
 class Candidates(NamedTuple):
@@ -34,4 +40,14 @@ def find_candidates(
         return Candidates(first + places, median.take(places), residual.take(places), sigma.take(places))
 
     parts = ordered_map(in_band, bands(channel.shape[0], channel.shape[1], HALO), jobs)
-    return Candidates(*map(np.concatenate, zip(*parts, strict=True)))
+    found = Candidates(*map(np.concatenate, zip(*parts, strict=True)))
+    has_empty_areas = (channel[::4, ::4] == 0).mean() > MANY_ZEROS
+    return found.subset(~_are_true_zeros(channel, found.places)) if has_empty_areas else found
+
+
+def _are_true_zeros(channel: Array, places: Array) -> Array:
+    """Those at the ragged edge of an empty area, as of a radar's clear sky. They are no dead pixels."""
+    is_zero = channel[np.divmod(places, channel.shape[1])] == 0
+    around = moved(places[is_zero], NEARBY, channel.shape)[0]
+    is_zero[is_zero] = (channel[np.divmod(around, channel.shape[1])] == 0).any(axis=1)
+    return np.asarray(is_zero)

@@ -1,5 +1,7 @@
 """What the classifier sees of a candidate: its neighbourhood, and how it compares with the frame's others."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from denoise_cli.detection.residuals import Calibration
@@ -15,6 +17,17 @@ PEAK_SIGMAS = 8
 MOST_PEAKS = 300
 """The counts of more are scaled down to this, so that they stay among those of the fit."""
 WIDTH_BINS = np.triu_indices(len(patches.WIDTH_EDGES) + 1)
+NARROW_SHARE = 0.22
+"""Of a faint spike's height. Its sides have less on average, and those of a faint star have more."""
+RESOLVED_STEPS = 2
+"""Noise of fewer quantisation steps has a long tail, as counts do."""
+LONE_SHARES = (0.1, 0.2), (0.2, 0.35)
+"""Of a candidate's height, without colour and with. If the third highest sample has the first share, it is
+lone, and at the second it is not. Demosaicing spreads a defect, and instruments have sharper stars."""
+ABRUPT_SHARES = (0.04, 0.12)
+"""The same for the neighbours of one that is abrupt. Those of a star 1.6 pixels wide have over 0.13."""
+FEWEST_LONE_STEPS = 20
+"""In quantisation steps. A lower one may be a few counts."""
 HEIGHT_RATIOS = np.array([0, 0.5, 1, 2], np.float32)
 """A candidate is told how many others are over these multiples of its own height."""
 RAREST = 1e-4
@@ -24,8 +37,18 @@ MOST_CONTRAST = 300
 of those, and beyond what it saw, the classifier's answer is chance."""
 CONTEXT = np.s_[-(2 * len(HEIGHT_RATIOS) + 1 + len(WIDTH_BINS[0])) :]
 """The features that come from the rest of the frame."""
-SCREENING = np.r_[: len(PATCH), 2 * len(patches.OFFSETS) + np.arange(3), CONTEXT.start - 3 : CONTEXT.start]
+SCREENING = np.r_[: len(PATCH), 2 * len(patches.OFFSETS) + np.arange(5), CONTEXT.start - 3 : CONTEXT.start]
 """Those that are quick to compute: the patch's shape, its heights, and the kind of frame."""
+
+
+class Shapes(NamedTuple):
+    is_peak: Array
+    is_faint: Array
+    """Whether it is a spike that barely clears an instrument's finely resolved noise."""
+    abruptness: Array
+    """From 0 to 1: whether it falls to the background at once, on one side along each axis."""
+    loneness: Array
+    """The same for whether it towers over all but one other sample in its 5x5 patch."""
 
 
 def _bounded(found: Candidates) -> Candidates:
@@ -79,6 +102,21 @@ class Frame:
         """Whether each is part of something over 3x3 at half its height."""
         return np.asarray(2 * patches.openings(self._nearest(found, len(PATCH))) > abs(found.residual))
 
+    def shapes(self, found: Candidates) -> Shapes:
+        values = self._nearest(found, FIVE_BY_FIVE)
+        shares = values / np.maximum(values[:, :1], 1e-9)
+        least_height = np.maximum(FEWEST_LONE_STEPS * self._calibration.step, PEAK_SIGMAS * found.sigma)
+        heights, sides = abs(found.residual) / found.sigma, shares[:, patches.LINES[:2, :2]]
+        is_narrow = sides.mean(axis=(1, 2)) < NARROW_SHARE
+        is_resolved = (found.sigma > RESOLVED_STEPS * self._calibration.step) & (self._image.shape[2] != 3)
+        return Shapes(
+            is_peak := patches.are_peaks(values),
+            is_peak & is_narrow & is_resolved & (THRESHOLD.default < heights) & (heights < PEAK_SIGMAS),
+            np.interp(sides.min(axis=2).max(axis=1), ABRUPT_SHARES, (1, 0)) * (heights > PEAK_SIGMAS),
+            np.interp(np.sort(shares)[:, -3], LONE_SHARES[self._image.shape[2] == 3], (1, 0))
+            * (values[:, 0] > least_height),
+        )
+
     def _other_colours(self, places: Array, heights: Array) -> Array:
         """How far the other two channels rise here. A hot photosite has one colour, and a glint has all."""
         if self._image.shape[2] != 3:
@@ -102,9 +140,10 @@ class Frame:
         sigma, residual = found.sigma[:, None], self._sign * found.residual[:, None]
         kind = np.array([self._sign, self._image.itemsize == 1, self._image.shape[2] == 3], np.float32)
         steps = np.minimum(heights / self._calibration.step, MOST_CONTRAST)
+        sizes = np.log1p(np.hstack([residual / sigma, heights / sigma, steps])) / 3
         return (
             values / (abs(values) + heights / 2),
-            np.log1p(np.hstack([residual / sigma, heights / sigma, steps])) / 3,
+            np.hstack([sizes, patches.spikiness(values, sigma)]),
             np.broadcast_to(kind, (len(sigma), 3)),
         )
 

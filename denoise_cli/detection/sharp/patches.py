@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from denoise_cli.image.components import AROUND, CORNERS, square_ring
+from denoise_cli.image.components import AROUND, CORNERS, SIDES, square_ring
 from denoise_cli.runtime.arrays import Array
 
 PATCH = np.vstack([[(0, 0)], *(square_ring(distance) for distance in (1, 2, 3))])
@@ -29,6 +29,10 @@ LINES = _numbers(np.array([(0, 1), (1, 0), (1, 1), (1, -1)])[:, None] * np.c_[[-
 """Along the two axes and the two diagonals: the two neighbours, then the rest."""
 SQUARES = _numbers(np.array(CORNERS)[:, None] * np.array([(1, 1), (1, 0), (0, 1)]))
 """Each corner, then the two sides next to it."""
+CROSSES = _numbers(
+    np.vstack([[(0, 0)], square_ring(2)[np.abs(square_ring(2)).min(axis=1) > 0]])[:, None] + ((0, 0), *SIDES)
+)
+"""At the centre, and at twelve places two pixels away and off its axes: a sample and its sides."""
 PLATEAUS = _numbers(np.argwhere(np.ones((4, 4))) - np.argwhere(np.ones((4, 4)))[:, None])
 """Every 4x4 square that holds the candidate."""
 
@@ -58,6 +62,13 @@ def width_bins(patches: Array) -> tuple[Array, ...]:
     """Of the narrower axis and of the wider."""
     shares = patches[:, LINES[:2, :2]].mean(axis=2) / np.maximum(patches[:, :1], 1e-9)
     return tuple(np.sort(np.digitize(shares, WIDTH_EDGES)).T)
+
+
+def spikiness(patches: Array, sigma: Array) -> Array:
+    """The Laplacian at the centre against that two pixels away. It shows a faint spike in smooth noise."""
+    laplacians = abs(patches[:, CROSSES[:, 0]] - patches[:, CROSSES[:, 1:]].mean(axis=2)) / sigma
+    usual = laplacians[:, 1:].mean(axis=1, keepdims=True) + 0.05
+    return np.hstack([np.log1p(laplacians[:, :1] / usual) / 2, np.log(usual) / 2])
 
 
 def sharpness_and_roundness(patches: Array, sigma: Array) -> Array:

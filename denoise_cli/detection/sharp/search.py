@@ -8,6 +8,7 @@ import numpy as np
 from denoise_cli.detection.residuals import calibrate
 from denoise_cli.detection.scene import Scene
 from denoise_cli.detection.settings import SIGNS, Detection
+from denoise_cli.detection.sharp import crowd
 from denoise_cli.detection.sharp.candidates import Candidates, find_candidates
 from denoise_cli.detection.sharp.classifier import (
     HOT_PIXELS,
@@ -17,7 +18,7 @@ from denoise_cli.detection.sharp.classifier import (
     padded_weights,
     perceptron,
 )
-from denoise_cli.detection.sharp.features import Frame
+from denoise_cli.detection.sharp.features import Frame, Shapes
 from denoise_cli.detection.sharp.tuning import Tuning
 from denoise_cli.detection.table import THRESHOLD
 from denoise_cli.image.components import fringe
@@ -78,22 +79,25 @@ def sharp_defects(
     weights = padded_weights(settings.weights_of(NETWORK))
 
     def decide(frame: Frame, channel: int, found: Candidates, growth: int) -> Array:
-        def in_chunk(start: int) -> Array:
+        def in_chunk(start: int) -> tuple[Array, ...]:
             chunk = found.subset(np.s_[start : start + CHUNK])
-            is_defect = np.ones(chunk.places.size, bool)
+            odds, is_near = np.zeros(chunk.places.size, np.float32), np.ones(chunk.places.size, bool)
+            shapes = frame.shapes(chunk)
             # The screen sees neither a defect next door nor the rest of a track.
             if kind == HOT_PIXELS and not growth:
-                is_defect = (
-                    perceptron(weights, frame.screening_features(chunk), SCREEN)[:, kind]
-                    > least_odds - tuning.screen_margin
-                )
-            is_defect[is_defect] = (
-                log_odds(weights, frame.features(chunk.subset(is_defect)), tuning)[:, kind] > least_odds
-            )
+                odds = perceptron(weights, frame.screening_features(chunk), SCREEN)[:, kind]
+                is_near = (odds > least_odds - tuning.screen_margin) | (shapes.loneness > 0) | shapes.is_faint
+            odds[is_near] = log_odds(weights, frame.features(near := chunk.subset(is_near)), tuning)[:, kind]
             if kind == HOT_PIXELS:
-                is_defect[is_defect] = ~frame.are_wide(chunk.subset(is_defect))
-            return is_defect
+                is_near[is_near] = ~frame.are_wide(near)
+            return odds, is_near, *shapes
 
-        return np.concatenate(list(ordered_map(in_chunk, range(0, found.places.size, CHUNK), scene.jobs)))
+        chunks = ordered_map(in_chunk, range(0, found.places.size, CHUNK), scene.jobs)
+        odds, is_near, *columns = map(np.concatenate, zip(*chunks, strict=True))
+        if growth:
+            return np.asarray(is_near & (odds + tuning.edge_gain > least_odds))
+        odds += tuning.faint_gain * (shapes := Shapes(*columns)).is_faint
+        gains = crowd.gains(abs(found.residual), odds, shapes, kind, tuning)
+        return np.asarray(is_near & (odds + gains > least_odds))
 
     return search(scene, threshold, signs or SIGNS[settings.only], decide, tuning, not settings.only)
