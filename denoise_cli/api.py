@@ -52,7 +52,7 @@ class _Layers:
 
     def examined(
         self, settings: Detection, jobs: int | None, infrared: ArrayLike | None, given: Array | None = None
-    ) -> tuple[Scene, Findings]:
+    ) -> tuple[Scene, Findings, Detection]:
         named = NODATA in (settings.missing, settings.keep)
         require(
             not named or self._masked is not None,
@@ -61,11 +61,13 @@ class _Layers:
         declared, gaps = (None, self.nodata) if settings.missing == NODATA else (self.nodata, None)
         plane = self.alpha if infrared is None else np.atleast_3d(checked_image(infrared, "infrared plane"))
         require_same_shape(self.colour.shape[:2], plane.shape[:2], "infrared plane")
-        protected = pipeline.protected_samples(self.colour, settings, declared)
-        scene = Scene(self.colour, protected, jobs, infrared=plane[..., :1] if plane.size else None)
-        return scene, pipeline.detect(
-            scene, settings, given=given, missing=None if gaps is None else gaps.copy()
-        )
+        scene = Scene(self.colour, declared, jobs, infrared=plane[..., :1] if plane.size else None)
+        if given is None:
+            hidden = pipeline.protected_samples(self.colour, settings, self.nodata)
+            settings, _ = pipeline.chosen([scene._replace(ignored=hidden)], settings)
+        scene = scene._replace(ignored=pipeline.protected_samples(self.colour, settings, declared))
+        missing = None if gaps is None else gaps.copy()
+        return scene, pipeline.detect(scene, settings, given=given, missing=missing), settings
 
     def without_alpha(self, other: Array) -> Array:
         planes = np.atleast_3d(other)
@@ -178,8 +180,8 @@ def detect(
         modified. In a masked array, the masked samples are never changed or used.
     noise : str, optional
         The detector: "auto", "salt-pepper", "random", "outliers", "cosmic", "dust", "infrared" or "lines".
-        Join several with commas. The default is "auto", which flags nothing when it is not sure. If
-        `plain_amf`, `range` or `max_window` is given, the default is "salt-pepper".
+        Join several with commas, or let "any" choose among them. The default is "auto", which flags nothing
+        when it is not sure. If `plain_amf`, `range` or `max_window` is given, the default is "salt-pepper".
     only : {"salt", "pepper"}, optional
         Flag only bright impulses, or only dark ones.
     max_window : int, optional
@@ -326,7 +328,7 @@ def restore(
     layers = _Layers(image, alpha_channel)
     given = None if mask is None else layers.without_alpha(checked_image(mask, "mask"))
     clean = None if reference is None else layers.without_alpha(matched(reference, image)[0])
-    scene, found = layers.examined(detection, jobs, infrared, given)
+    scene, found, detection = layers.examined(detection, jobs, infrared, given)
     result = pipeline.restore(
         layers.colour,
         found,
@@ -340,7 +342,7 @@ def restore(
     flagged = layers.joined_mask(result.mask)
     seen = found.seen + pipeline.unused_infrared(scene.infrared, detection)
     advice = (
-        ". ".join(pipeline.advice(seen, detection)) or None
+        ". ".join(pipeline.advice(seen, pipeline.tried(scene, found, detection), detection)) or None
         if given is None
         else pipeline.doubt_about_mask(given)
     )

@@ -119,6 +119,10 @@ def choose_detection(noise: str | None = None, **options: Any) -> Detection:
     return settings
 
 
+def chooses(settings: Detection) -> bool:
+    return any(DETECTORS[name].chooses for name in settings.noises)
+
+
 def reads_infrared(settings: Detection) -> bool:
     return any(name in INFRARED_READERS for name in settings.noises)
 

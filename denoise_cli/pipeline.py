@@ -1,12 +1,13 @@
 """The two phases on one array of shape (height, width, channels): detect, then minimise."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from denoise_cli.detection.advice import advice_on
+from denoise_cli.detection.advice import Verdict, Weighing, advice_on, holes_kept, screened, worth_a_trial
 from denoise_cli.detection.dispatch import find_noise
 from denoise_cli.detection.scene import Scene
 from denoise_cli.detection.settings import Detection
@@ -20,7 +21,7 @@ from denoise_cli.image.planes import is_grey, looks_like_infrared, sensor_planes
 from denoise_cli.image.repairs import Repairs
 from denoise_cli.image.windows import Window, within
 from denoise_cli.optimize.loop import CONVERGED
-from denoise_cli.options import flag_name, reads_infrared
+from denoise_cli.options import chooses, flag_name, reads_infrared
 from denoise_cli.restoration.class_maps import class_codes, in_codes
 from denoise_cli.restoration.grain import grained
 from denoise_cli.restoration.history import Iteration, Trace, merge
@@ -29,6 +30,7 @@ from denoise_cli.restoration.progress import Progress
 from denoise_cli.restoration.scale import WorkingScale, working_scale
 from denoise_cli.restoration.settings import Restoration
 from denoise_cli.runtime.arrays import Array, equal_to
+from denoise_cli.runtime.tuning import tried_or
 
 NO_NOISE = "no noise found"
 MOST_MASK_VALUES = 4
@@ -61,6 +63,8 @@ class Result:
     """The kind of noise that was found, named as the `noise` option names it."""
     advice: str | None = None
     """What the command would have advised, in its words: the noise that is left, and the option for it."""
+    options: Mapping[str, Any] | None = None
+    """What `noise="any"` chose: the keywords that give the same result in its place."""
 
 
 def protected_samples(image: Array, settings: Detection, declared: Array | None = None) -> Array | None:
@@ -91,11 +95,36 @@ def unused_infrared(plane: Array | None, settings: Detection) -> tuple[str, ...]
     return ("infrared plane",) if plane is not None and is_unread and looks_like_infrared(plane) else ()
 
 
-def advice(seen: Collection[str], settings: Detection) -> list[str]:
+def chosen(scenes: Iterable[Scene], settings: Detection, frames: int = 1) -> tuple[Detection, list[Verdict]]:
+    """The settings with `any` replaced by its choice for these frames, and the verdicts behind that."""
+    if not chooses(settings):
+        return settings, []
+    from denoise_cli.detection import choice
+
+    return choice.chosen(scenes, settings, frames)
+
+
+def tried(scene: Scene, found: Findings, settings: Detection) -> list[Verdict]:
+    """On the damage that is suspected and was left. Most frames have none, and cost nothing."""
+    if settings.chosen or not found.suspicions:
+        return []
+    weighing = tried_or(Weighing(), settings.tunings)
+    suspicions = screened(scene, settings, found.suspicions, weighing)
+    if not (names := worth_a_trial(suspicions, settings, weighing.least_prior)):
+        return []
+    from denoise_cli.detection.trial import verdicts
+
+    kept = holes_kept(found.seen, settings)
+    judged = verdicts(scene, replace(settings, **kept), suspicions, names)
+    return [verdict._replace(options={**verdict.options, **kept}) for verdict in judged]
+
+
+def advice(seen: Collection[str], verdicts: Sequence[Verdict], settings: Detection) -> list[str]:
     """What to try next."""
-    tried = {row.seen for name in settings.noises for row in DETECTORS[name].advice}
     can_add_auto = settings.implied_by and not PLAIN_AMF.of(settings)
-    return advice_on(set(seen) - tried, flag_name(settings.implied_by) if can_add_auto else "")
+    if settings.chosen and settings.chosen.get("keep") == 0:
+        seen = {*seen, "holes"}
+    return advice_on(seen, verdicts, flag_name(settings.implied_by) if can_add_auto else "")
 
 
 def unknown_samples(image: Array, mask: Array, protected: Array | None) -> Array:
@@ -215,6 +244,7 @@ def restore(
         solver_seconds=trace.seconds,
         history=history,
         noise=found.noise,
+        options=detection.chosen,
     )
 
 

@@ -12,7 +12,9 @@ from denoise_cli.detection.table import DETECTORS
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "sample_images"
 COMMAND = [sys.executable, "-m", "denoise_cli"]
-FOR_IMPULSES = [name for name, row in DETECTORS.items() if not (row.is_for_film or row.runs_first)]
+FOR_IMPULSES = [
+    name for name, row in DETECTORS.items() if not (row.is_for_film or row.runs_first or row.chooses)
+]
 
 
 def load(path):

@@ -19,7 +19,7 @@ import numpy as np
 from scipy import ndimage
 
 from denoise_cli import pipeline, psnr
-from denoise_cli.detection.auto.classifier import DEFECTS, EXACT, INEXACT
+from denoise_cli.detection.auto.classifier import EXACT, INEXACT
 from denoise_cli.detection.scene import Scene
 from denoise_cli.image.levels import infer_range
 from denoise_cli.options import choose_detection, choose_restoration
@@ -105,7 +105,7 @@ CASES = {
     "tracks": Case(partial(_sensor_defect, "tracks"), ({"noise": "cosmic"},) * 3),
     "lines": Case(partial(defect_trial, "lines"), ({"noise": "lines"},) * 2),
     "specks": Case(partial(defect_trial, "specks"), (SPOTS[0], SPOTS[1] | {"only": "pepper"}, SPOTS[2])),
-    "spots": Case(partial(defect_trial, "dust"), (SPOTS[2],) * 2),
+    "spots": Case(partial(defect_trial, "spots"), (SPOTS[2],) * 2),
     "dust": Case(partial(defect_trial, "dust"), ({"noise": "dust"},) * 2),
     "film": Case(partial(_dirty_film, 1), ({"noise": "dust"},) * 3),
     "tidy film": Case(partial(_dirty_film, 0.07), ({"noise": "dust"},) * 2),
@@ -137,18 +137,23 @@ def left_and_harm(made: Trial, restored: Array) -> dict[str, float]:
 
 def restored(image: Array, tried: Tried, mask: Array | None = None, **options: Any) -> pipeline.Result:
     detection = replace(choose_detection(**options), candidates=tried.weights, tunings=tried.tunings)
-    found = pipeline.detect(Scene(image, jobs=1), detection, given=mask)
+    detection, _ = pipeline.chosen([Scene(image, jobs=1)], detection)
+    scene = Scene(image, pipeline.protected_samples(image, detection), jobs=1)
+    found = pipeline.detect(scene, detection, given=mask)
     restoration = replace(choose_restoration(model=tried.model, grain=False), tunings=tried.tunings)
-    result = pipeline.restore(image, found, detection, restoration, jobs=1)
-    return replace(result, advice=". ".join(pipeline.advice(found.seen, detection)))
+    result = pipeline.restore(image, found, detection, restoration, protected=scene.ignored, jobs=1)
+    advice = pipeline.advice(found.seen, pipeline.tried(scene, found, detection), detection)
+    return replace(result, advice=". ".join(advice))
 
 
 def _measures(case: str, made: Trial, result: pipeline.Result) -> dict[str, float]:
     if case == "none":
         return {"changed": float(result.mask.any()), "advised": float(bool(result.advice))}
     found = (left_and_harm if made.defects and not made.kinds.any() else against_medians)(made, result.image)
-    if case in DEFECTS:
-        found["advised"] = case in pipeline.detect(Scene(made.damaged, jobs=1), choose_detection()).seen
+    if made.defects and not made.kinds.any():
+        scene, bare = Scene(made.damaged, jobs=1), choose_detection()
+        seen = pipeline.detect(scene, bare)
+        found["advised"] = any(verdict.passes for verdict in pipeline.tried(scene, seen, bare))
     return found
 
 

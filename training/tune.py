@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from denoise_cli import psnr
+from denoise_cli.detection.advice import Weighing
 from denoise_cli.detection.dust import pieces as dust
 from denoise_cli.detection.learned.detector import TUNINGS
 from denoise_cli.detection.lines import tuning as lines
@@ -28,6 +29,7 @@ from training.corpus import Picture, pictures_in
 from training.pieces import CASES, SelectionMerit
 from training.score import Tried, restored, scores
 from training.simulate.basics import Random, as_grey
+from training.weighing import WeighingMerit
 
 Merit = Callable[[list[Picture], Any], float]
 """Of a record on some pictures. It is in dB, or ten times the logarithm of a loss."""
@@ -80,10 +82,11 @@ def _patches_merit(channels: int, density: float, pictures: list[Picture], tunin
 
 
 RECORDS: dict[str, tuple[Any, Merit]] = {
+    "advice": (Weighing(), WeighingMerit()),
     "dust": (dust.Tuning(), partial(_score_merit, list(CASES))),
     "dust-pieces": (dust.Selection(), SelectionMerit()),
     "lines": (lines.Tuning(), partial(_score_merit, ["lines"])),
-    "outliers": (outliers.Tuning(), partial(_score_merit, ["specks", "spots"])),
+    "outliers": (outliers.Tuning(), partial(_score_merit, ["specks", "spots", "hot pixels"])),
     "sharp": (sharp.Tuning(), partial(_score_merit, ["hot pixels", "tracks"])),
 }
 for _channels, _name in ((1, "grey"), (3, "colour")):

@@ -8,7 +8,7 @@ from denoise_cli.cli import flags
 from denoise_cli.cli.printing import counted, percent, printable
 from denoise_cli.cli.sections import Sectioned
 from denoise_cli.detection.table import DETECTORS
-from denoise_cli.options import choose_detection, idle_options
+from denoise_cli.options import choose_detection, chooses, idle_options
 
 
 @click.command(cls=Sectioned, short_help="Find the noisy pixels and write their mask.")
@@ -36,9 +36,10 @@ def detect(**given: Any) -> None:
       denoise detect dark-frame.tif --noise outliers -o bad-pixels.png
       denoise detect frames/ --common -o bad-pixels.png
     """
-    if given["common"] and given["noise"] is None and given["missing"] is None:
-        given["noise"] = ",".join(name for name, row in DETECTORS.items() if row.finds_fixed_pattern)
     options = choose_detection(**given)
+    if given["common"] and (chooses(options) or (given["noise"] is None and given["missing"] is None)):
+        given["noise"] = ",".join(name for name, row in DETECTORS.items() if row.finds_fixed_pattern)
+        options = choose_detection(**given)
     reading = flags.reading_from(given, options)
 
     from denoise_cli.cli.driver import planned
@@ -64,6 +65,8 @@ def detect(**given: Any) -> None:
         line = printable(
             f"{item.source}{others}: {found}{score}{''.join(f'; {kind}' for kind in report.found)}"
         )
+        if "options" in facts:
+            driver.printer.info(f"{item.source}: chose {facts['options']}")
         if mask == STANDARD_STREAM:
             driver.printer.info(line)
         elif not given["as_json"]:

@@ -57,13 +57,17 @@ SOLVER_HELP = f"One of {', '.join(SOLVERS)}; with constants, as in mcg:t=2; or y
 )
 @flags.running
 @click.option(
-    "-v", "--verbose", is_flag=True, help="Print every iteration; in a batch, a line for each file."
+    "-v",
+    "--verbose",
+    is_flag=True,
+    help="Say what was seen, and print every iteration or, in a batch, every file.",
 )
 def restore(**given: Any) -> None:
     """Remove impulse noise. A pixel not flagged as noise comes out bit for bit as it went in.
 
     \b
       denoise restore noisy.png
+      denoise restore damaged.jpg --noise any
       denoise restore noisy.png -o best.png --model patches
       denoise restore scans/ -o cleaned/ --recursive --skip-existing
       denoise restore slide.tif --noise dust --preview check.png
@@ -93,6 +97,10 @@ def restore(**given: Any) -> None:
             if history and report.facts["frames"] > 1:
                 driver.printer.info(f"frame {number} of {report.facts['frames']}")
             print_log(driver.printer, history, given["verbose"])
+        for line in report.account * given["verbose"]:
+            driver.printer.info(f"{item.source}: {line}")
+        if "options" in report.facts and (report.facts["noisy"] or not driver.many):
+            driver.printer.info(f"{item.source}: chose {report.facts['options']}")
         if driver.many and given["verbose"]:
             driver.printer.info(f"{item.source}: {', '.join(_outcome(report))}")
         elif not driver.many:

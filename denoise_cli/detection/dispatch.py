@@ -45,7 +45,9 @@ def _run(function: str, whole: Scene, settings: Detection) -> Findings:
             found.mask[:] = False
         if scene.ignored is not None:
             found.mask[scene.ignored] = False
-        parts.append((plane, found if found.mask.any() else Findings(found.mask, seen=found.seen)))
+        parts.append(
+            (plane, found if found.mask.any() else found._replace(noise=None, description="", anchor=None))
+        )
     return merged(whole.image, parts)
 
 

@@ -27,7 +27,7 @@ def level_name(block: str, level: int) -> str:
 
 
 def u_net(features: Array, weights: Weights) -> Array:
-    """(height, width, channels) in and out. Each level halves the sides, so they must divide evenly."""
+    """(images, height, width, channels) in and out, or one image. Each level halves the sides."""
 
     def convolved(name: str, x: Array, onto: Array | None = None) -> Array:
         bias = weights[f"{name}.bias"]
@@ -54,5 +54,7 @@ def u_net(features: Array, weights: Weights) -> Array:
             x = block("middle2", block("middle1", x))
         return projected(f"up{level}", x, onto=finer)
 
-    full = convolved("enter", convolved("stem", np.ascontiguousarray(features)[None]))
-    return np.asarray(projected("head", convolved("leave", with_coarser(1, full)))[0])
+    full = convolved(
+        "enter", convolved("stem", np.ascontiguousarray(features).reshape(-1, *features.shape[-3:]))
+    )
+    return projected("head", convolved("leave", with_coarser(1, full))).reshape(*features.shape[:-1], -1)

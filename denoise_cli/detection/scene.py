@@ -54,7 +54,9 @@ def merged(image: Array, parts: list[tuple[tuple[slice, ...], Findings]]) -> Fin
         mask[place] |= found.mask
     named = {found.noise: found.description for _, found in reversed(parts) if found.noise}
     seen = tuple(dict.fromkeys(name for _, found in parts for name in found.seen))
-    return Findings(mask, ",".join(named) or None, " and ".join(named.values()), anchor, seen)
+    opinions = (found.suspicions for _, found in parts if found.suspicions)
+    suspicions = max(opinions, key=lambda opinion: max(opinion.odds.values()), default=None)
+    return Findings(mask, ",".join(named) or None, " and ".join(named.values()), anchor, seen, suspicions)
 
 
 def of_polarity(mask: Array, residual: Array, only: str | None) -> Array:

@@ -31,6 +31,8 @@ class Detection:
     """Those of the detectors' own options that were given. `Option.of` reads them."""
     implied_by: str = ""
     """The option that chose the detector, if none was named."""
+    chosen: Mapping[str, Any] | None = None
+    """The options that `any` has put in its own place."""
     candidates: Mapping[str, Path] = field(default_factory=dict)
     """Weights that training tries in place of the shipped ones, by the network's name."""
     tunings: tuple[object, ...] = ()

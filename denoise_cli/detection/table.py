@@ -1,6 +1,6 @@
 """The detector table. Flags, help, checks, advice, completion and the parametrised tests follow from it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -26,12 +26,20 @@ class Option(Generic[Value]):
         return value
 
 
-class Advice(NamedTuple):
+class Remedy(NamedTuple):
     seen: str
     """What `auto` calls the damage."""
     words: str
+    variants: tuple[Mapping[str, Any], ...] = ({},)
+    """The detector's options to try, the gentlest first."""
+    in_a_trial: Mapping[str, Any] = {}
+    """Further options, which the advice does not name."""
+    is_one_sided: bool = False
+    """Whether the damage is usually all bright or all dark."""
+    is_general: bool = False
+    """Whether it takes almost anything small. A particular remedy that does as well is then preferred."""
     otherwise: str = ""
-    """What follows the detector's name, if another may suit better."""
+    """What ends the advice, if another detector may suit better."""
 
 
 class Detector(NamedTuple):
@@ -40,8 +48,8 @@ class Detector(NamedTuple):
     function: str
     """In this package. It takes a `Scene` and a `Detection`, and returns `Findings`."""
     options: tuple[Option[Any], ...] = ()
-    advice: tuple[Advice, ...] = ()
-    """When to suggest it."""
+    remedies: tuple[Remedy, ...] = ()
+    """When to try it."""
     reads: tuple[str, ...] = ()
     """Options that any detector accepts, but that have an effect on this one."""
     implied_by: tuple[str, ...] = ()
@@ -54,6 +62,8 @@ class Detector(NamedTuple):
     """Whether it finds a sensor's own defects, and so serves `detect --common`."""
     is_for_film: bool = False
     """Whether its repairs get grain by default."""
+    chooses: bool = False
+    """Whether it only looks, and `choice.py` then puts other detectors in its place."""
 
     @property
     def takes(self) -> tuple[str, ...]:
@@ -91,11 +101,18 @@ DETECTORS = {
             reads=("max_window",),
         ),
         Detector(
+            "any",
+            "the picture is damaged: chooses among all the others, and says how",
+            "auto.detector:survey",
+            reads=("max_window",),
+            chooses=True,
+        ),
+        Detector(
             "salt-pepper",
             "exact black and white",
             "auto.detector:find_exact",
             (PLAIN_AMF,),
-            (Advice("exact impulses", "some black or white samples may be noise, but may be picture"),),
+            (Remedy("exact impulses", "some black or white samples may be noise, but may be picture"),),
             reads=("max_window",),
             implied_by=("plain_amf", "range", "max_window", "paper"),
         ),
@@ -103,8 +120,12 @@ DETECTORS = {
             "random",
             "impulses of any value, and smeared ones",
             "learned.detector:find",
-            advice=(
-                Advice("inexact impulses", "it may hold impulses that are smeared, or not black and white"),
+            remedies=(
+                Remedy(
+                    "inexact impulses",
+                    "it may hold impulses that are smeared, or not black and white",
+                    is_general=True,
+                ),
             ),
         ),
         Detector(
@@ -112,7 +133,15 @@ DETECTORS = {
             "hot and dead pixels, gamma spots and specks on pages",
             "outliers.detector:find",
             (THRESHOLD, SIZE),
-            (Advice("hot pixels", "it has hot or dead pixels"),),
+            (
+                Remedy("hot pixels", "it has hot or dead pixels"),
+                Remedy(
+                    "spots",
+                    "it has spots or specks",
+                    tuple({SIZE.name: size} for size in (3, 5, 7, 9, 13)),
+                    is_one_sided=True,
+                ),
+            ),
             may_flag_stars=True,
             finds_fixed_pattern=True,
         ),
@@ -121,7 +150,7 @@ DETECTORS = {
             "cosmic rays",
             "cosmic:find",
             (THRESHOLD,),
-            (Advice("tracks", "it has tracks like those of cosmic rays"),),
+            (Remedy("tracks", "it has tracks like those of cosmic rays"),),
             may_flag_stars=True,
         ),
         Detector(
@@ -129,7 +158,17 @@ DETECTORS = {
             "dust, hairs, scratches and cracks on scanned film and prints",
             "dust.detector:find",
             (THRESHOLD, SIZE),
-            (Advice("dust", "it has dust or other spots", ", or for round spots --noise outliers --size 9"),),
+            # The worst tiles look dirtier than their frame, and would be judged more readily.
+            (
+                Remedy(
+                    "dust",
+                    "it has dust or scratches",
+                    is_general=True,
+                    otherwise="; round spots also go with --noise outliers --size 9",
+                    in_a_trial={THRESHOLD.name: 8.0},
+                    is_one_sided=True,
+                ),
+            ),
             is_for_film=True,
         ),
         Detector(
@@ -137,7 +176,6 @@ DETECTORS = {
             "the same, from the scan's infrared plane",
             "infrared:find",
             (THRESHOLD,),
-            (Advice("infrared plane", "it has an infrared plane, which shows where the dirt is"),),
             reads=("infrared",),
             is_for_film=True,
         ),
@@ -146,7 +184,7 @@ DETECTORS = {
             "dead, stuck or offset rows and columns",
             "lines.detector:find",
             (THRESHOLD,),
-            (Advice("lines", "it has dead or offset rows or columns"),),
+            (Remedy("lines", "it has dead or offset rows or columns"),),
             runs_first=True,
             finds_fixed_pattern=True,
         ),

@@ -1,5 +1,6 @@
 """The one thing that passes from detection to restoration."""
 
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +39,17 @@ class Anchor(NamedTuple):
         return cls(image.astype(kind), np.zeros(image.shape, np.uint8))
 
 
+class Suspicions(NamedTuple):
+    """What the classifier of `auto` makes of a frame."""
+
+    odds: Mapping[str, float]
+    """Their logarithm, for each kind of damage."""
+    repaired: tuple[str, ...]
+    """The kinds that it is sure enough of to repair."""
+    centres: Callable[[int, int, str | None], list[tuple[float, float]]]
+    """For so many tiles of a side: the likeliest places of one damage or of any, as shares of the frame."""
+
+
 class Findings(NamedTuple):
     mask: Array
     """Shaped like the image: true at the samples to restore."""
@@ -48,3 +60,4 @@ class Findings(NamedTuple):
     anchor: Anchor | None = None
     seen: tuple[str, ...] = ()
     """What else was seen and left alone, as `detection/advice.py` names it."""
+    suspicions: Suspicions | None = None

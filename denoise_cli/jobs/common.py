@@ -31,7 +31,7 @@ class DetectCommon:
             total = Accumulator(shape, self.options)
             for done, path in enumerate(paths):
                 with nullcontext(files.source) if not done else ImageReader(path, self.reading) as reader:
-                    examiner = Examiner(self.options, reader)
+                    examiner = Examiner(self.options, reader, threads)
                     for number, frame in enumerate(reader, start=1):
                         if frame.colour.shape != shape:
                             this, that = described(frame.colour.shape), described(shape)

@@ -45,7 +45,11 @@ class Detect:
 
     def __call__(self, item: Item, threads: int, progress: Progress) -> Report:
         with OpenFiles(item, self.reading, threads) as files:
-            examiner, length, tally = Examiner(self.options, files.source), files.source.length, Tally()
+            examiner, length, tally = (
+                Examiner(self.options, files.source, threads),
+                files.source.length,
+                Tally(),
+            )
 
             def advance(frames_done: int, parts_done: int, parts: int) -> None:
                 progress((frames_done + parts_done / parts) / length)
@@ -56,7 +60,7 @@ class Detect:
                 files.add_mask(found.mask)
                 tally.add(found.mask, beside.get("truth"))
                 if self.advise:
-                    examiner.look_further(frame, found)
+                    examiner.look_further(frame, found, threads)
                 advance(number, 1, 1)
             files.report.warn(*examiner.advice())
             files.report.facts |= tally.facts() | {"frames": length}

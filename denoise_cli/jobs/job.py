@@ -56,6 +56,8 @@ class Report:
     """The keys of the JSON line."""
     found: list[str] = field(default_factory=list)
     """The kinds of noise, in words."""
+    account: list[str] = field(default_factory=list)
+    """What was seen, and how sure that is."""
     warnings: list[Notice] = field(default_factory=list)
     histories: list[tuple[Iteration, ...]] = field(default_factory=list)
     """One for each frame."""

@@ -80,7 +80,7 @@ class Restore:
         if "reference" in files.others:
             scale = scale or stack_range(files.others["reference"])
         settings = replace(self.detection, noises=()) if "mask" in files.others else self.detection
-        examiner = Examiner(settings, files.source)
+        examiner = Examiner(settings, files.source, threads)
         for number, (step, found, result) in enumerate(
             self._restored(files, examiner, options, threads, progress)
         ):
@@ -104,7 +104,7 @@ class Restore:
                 scale = scale or infer_range(reference)
                 totals.squared_error += squared_error(reference, stored)
             if self.advise:
-                examiner.look_further(frame, found)
+                examiner.look_further(frame, found, threads)
             if number == 0:
                 self._look_at_first_frame(files, examiner, step, result)
 
@@ -118,6 +118,7 @@ class Restore:
         if scale and length and "reference" in files.others:
             report.facts["psnr"] = decibels(totals.squared_error / totals.samples, scale.span)
         report.warn(*examiner.advice())
+        report.account = examiner.account
         if not totals.facts["converged"]:
             report.warn(Notice(Kind.CONVERGENCE, f"not converged: {totals.facts['stop_reason']}"))
 

@@ -8,11 +8,12 @@ from pictures import cat, face, page, sample
 from scipy import ndimage
 
 from denoise_cli import add_noise, detect, psnr, restore
-from denoise_cli.detection.advice import ADVICE
+from denoise_cli.detection.advice import REMARKS, REMEDIES, Weighing
 from denoise_cli.detection.auto import assessment, classifier, sampling
 from denoise_cli.detection.auto.classifier import CLEAN, DEFECTS, EXACT, INEXACT, Logits
 from denoise_cli.detection.auto.features import BINS, block_histograms, frame_features
 from denoise_cli.detection.auto.region import Region
+from denoise_cli.detection.auto.suspicions import IMPULSES
 from denoise_cli.detection.networks import load_weights
 from denoise_cli.detection.settings import WEIGHTS
 from denoise_cli.image.levels import Range
@@ -105,30 +106,27 @@ def test_a_stack_earns_advice_for_what_its_later_frames_hold(cli):
 
 
 def test_everything_that_can_be_seen_has_its_words():
-    assert {*ADVICE} == {
+    assert {*REMEDIES, *REMARKS} == {
         *DEFECTS,
-        *assessment.SUSPECTED.values(),
+        *IMPULSES.values(),
         "much signal",
         "much nan",
         "infrared plane",
     }
+    assert {name.replace(" ", "_") for name in REMEDIES} <= {*Weighing._fields}
 
 
-def judged(frame_odds, block_odds, kind=EXACT):
+def kinds(frame_odds, block_odds, kind=EXACT):
     def logits(odds):
         return np.stack([np.zeros_like(odds), *(odds - 9 * (other != kind) for other in (EXACT, INEXACT))])
 
     blocks = np.log(np.atleast_2d(block_odds))
-    return assessment._judged(
-        Logits(logits(np.log(frame_odds)), np.zeros(len(DEFECTS)), logits(blocks), blocks)
-    )
+    return assessment._kinds(Logits(logits(np.log(frame_odds)), None, logits(blocks), blocks, None))
 
 
-def test_doubt_changes_nothing_and_says_what_to_try():
-    doubtful, sure = judged(5.0, [99] * 10, INEXACT), judged(500.0, [99] * 10, INEXACT)
-    assert (doubtful.kinds.any(), doubtful.seen) == (False, ("inexact impulses",))
-    assert (sure.kinds.tolist(), sure.seen) == ([[INEXACT] * 10], ())
-    assert judged(0.5, [99, 99]).seen == ()
+def test_doubt_changes_nothing():
+    assert not kinds(5.0, [99] * 10, INEXACT).any()
+    assert kinds(500.0, [99] * 10, INEXACT).tolist() == [[INEXACT] * 10]
 
 
 def test_if_the_detector_then_finds_nothing_that_is_not_kept_quiet(monkeypatch):
@@ -140,7 +138,7 @@ def test_if_the_detector_then_finds_nothing_that_is_not_kept_quiet(monkeypatch):
 
 def test_noise_in_one_part_needs_higher_odds():
     whole, part = [99] * 10, [99] * 5 + [0.01] * 5
-    assert [judged(*case).kinds.any() for case in ((50.0, whole), (50.0, part), (200.0, part))] == [
+    assert [kinds(*case).any() for case in ((30.0, whole), (30.0, part), (60.0, part))] == [
         True,
         False,
         True,
@@ -153,7 +151,7 @@ def test_an_icon_is_never_taken_to_hold_inexact_noise():
 
 
 def test_a_doubtful_block_counts_only_beside_a_sure_one():
-    assert judged(500.0, [99, 0.8, 0.01, 2, 2]).kinds.tolist() == [[EXACT, EXACT, CLEAN, CLEAN, CLEAN]]
+    assert kinds(500.0, [99, 0.8, 0.01, 2, 2]).tolist() == [[EXACT, EXACT, CLEAN, CLEAN, CLEAN]]
 
 
 def test_a_regions_edge_is_interpolated_only_where_the_picture_beyond_looks_like_noise():

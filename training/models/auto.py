@@ -5,17 +5,18 @@ from functools import cache
 import numpy as np
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy, dropout, relu
+from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy, dropout, log_softmax, relu
 
 from denoise_cli.detection.auto.classifier import CLEAN, DEFECTS, ROUNDS, SIGMAS
+from denoise_cli.detection.networks import Weights
 from denoise_cli.image.filters import blur
 from denoise_cli.runtime.arrays import Array
 from training.examples.auto import LOG_UNIT, Batch
 from training.simulate.basics import Random
 
-BLOCK_WIDTH = 48
-"""Every block pays for this in time."""
-FRAME_WIDTH = 96
+BLOCK_WIDTH = 96
+"""Every block pays for this in time. At half of it, the defects crowd out what it knows of impulses."""
+FRAME_WIDTH = 192
 """The frame's vector is computed once, so it can be wider."""
 FRAME_DROPOUT = 0.1
 """The frame's totals could otherwise learn each picture of the fit by heart."""
@@ -44,7 +45,7 @@ class Classifier(nn.Module):
             sizes |= dict.fromkeys(names, (BLOCK_WIDTH, BLOCK_WIDTH))
             sizes[f"down{number}"] = FRAME_WIDTH, BLOCK_WIDTH
             sizes[f"up{number}"] = FRAME_WIDTH + 2 * BLOCK_WIDTH, FRAME_WIDTH
-        sizes |= {"whether": (FRAME_WIDTH, 3 + len(DEFECTS)), "where": (BLOCK_WIDTH, 4)}
+        sizes |= {"whether": (FRAME_WIDTH, 3 + len(DEFECTS)), "where": (BLOCK_WIDTH, 4 + len(DEFECTS))}
         biased = {name: not name.startswith(("own", "near")) for name in sizes}
         self.layers = nn.ModuleDict({name: nn.Linear(*sizes[name], biased[name]) for name in sizes})
 
@@ -66,14 +67,27 @@ class Classifier(nn.Module):
         counts, features, kinds, cover, defects = map(torch.from_numpy, batch)
         (frames, blocks), kind = self(counts / LOG_UNIT, features), kinds.amax((1, 2)).long()
         whether = cross_entropy(frames[:, :3], kind, reduction="sum")
-        seen = binary_cross_entropy_with_logits(frames[:, 3:], defects.float(), reduction="sum")
+        present = (defects := defects.float()).amax((1, 2))
+        seen = binary_cross_entropy_with_logits(frames[:, 3:], present, reduction="sum")
+        # Few blocks hold a defect, so the loss is that of finding one of them at the first try.
+        marked = (log_softmax(blocks[..., 4:].flatten(1, 2), 1) * defects.flatten(1, 2)).sum(1)
+        located = -(marked / defects.sum((1, 2)).clamp(min=1)).sum()
         where = cross_entropy(blocks[..., :3].movedim(3, 1), kinds.long(), reduction="none")
         where = where + binary_cross_entropy_with_logits(blocks[..., 3], cover, reduction="none")
         weight = max(kinds[0].numel() / LARGE_FRAME, 1) ** 0.5
-        return weight * (whether + seen / 2 + where.mean((1, 2))[kind != CLEAN].sum())
+        return weight * (whether + seen + located / 3 + where.mean((1, 2))[kind != CLEAN].sum())
 
     def loss(self, batches: list[Batch], random: Random) -> Tensor:
         return torch.stack([self._summed_loss(batch) for batch in batches]).sum() / 100
+
+    def start_from(self, weights: Weights) -> None:
+        frame = weights["frame"]
+        weights = weights | {"frame": frame / self.gain.numpy()[:, None]}
+        weights["frame.bias"] = weights["frame.bias"] + self.centre.numpy() @ frame
+        keys = self.layers.state_dict()
+        self.layers.load_state_dict(
+            {key: torch.from_numpy(weights[key.removesuffix(".weight")].T) for key in keys}
+        )
 
     def arrays(self) -> dict[str, Array]:
         arrays = {key.removesuffix(".weight"): a.numpy().T for key, a in self.layers.state_dict().items()}

@@ -34,10 +34,10 @@ _u_net = partial(Model, showings=3, rate=0.006, largest_gradient=2, settled_shar
 _impulse_net = partial(_u_net, "learned:ImpulseNet")
 
 MODELS = {
-    "auto": Model("auto:Classifier", auto.batch, ("none", "exact", "inexact"), 12_000, 12_000, 6),
+    "auto": Model("auto:Classifier", auto.batch, ("none", "exact", "inexact"), 16_000, 13_000, 6),
     "grey": _impulse_net(partial(learned.batch, 1), ("random, grey",), 56_000, further_steps=66_000),
     "colour": _impulse_net(partial(learned.batch, 3), ("random, colour",), 40_000, further_steps=49_000),
-    "sharp": Model("sharp:Cascade", sharp.batch, ("hot pixels", "tracks"), 10_000, 700, 32),
+    "sharp": Model("sharp:Cascade", sharp.batch, ("hot pixels", "tracks"), 24_000, 800, 32),
     "dust": _u_net("dust:DustNet", dust.batch, ("dust", "film"), 112_000),
 }
 """By the names of their files in denoise_cli/detection/weights."""

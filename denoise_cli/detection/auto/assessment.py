@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from denoise_cli.detection.advice import REMARKS
 from denoise_cli.detection.auto import sampling
 from denoise_cli.detection.auto.classifier import (
     CLEAN,
@@ -17,25 +18,27 @@ from denoise_cli.detection.auto.classifier import (
     classify,
     embed,
 )
+from denoise_cli.detection.auto.suspicions import suspicions_of
 from denoise_cli.detection.networks import Weights, sigmoid
 from denoise_cli.detection.scene import Scene
 from denoise_cli.image.components import greatest, label
+from denoise_cli.image.findings import Suspicions
 from denoise_cli.image.levels import Range
 from denoise_cli.kernels.layout import HISTOGRAM_BLOCK
 from denoise_cli.runtime.arrays import Array
 from denoise_cli.runtime.threads import ordered_map
 
-FALSE_ALARM_COST = 30
-"""Changing a clean picture is this many times as bad as leaving a noisy one. Lower odds earn advice."""
+FALSE_ALARM_COST = 20
+"""Changing a clean picture is this many times as bad as leaving a noisy one. Lower odds earn a trial."""
 MOST_BLOCKS = 0.9
 """Noise in a smaller share of the blocks than this is partial."""
-PARTIAL_RARITY = 3
+PARTIAL_RARITY = 2
 """Partial noise needs odds this many times higher. The fit sees it more often than users do, while a dithered
 or stippled panel is common."""
 ICON_BLOCKS = 9
 """In so small a picture every pixel may be meant, and a few specks of any value prove nothing."""
-FALSE_ADVICE_COST = 4
-"""Naming a defect that is not there is this many times as bad as missing one."""
+FALSE_ADVICE_COST = 3
+"""Naming holes that are not there is this many times as bad as missing them."""
 MISSED_BLOCK_COST = 5
 """Within a noisy picture, a block that is passed over costs more than one that is examined in vain."""
 REGION_ODDS = 9
@@ -44,7 +47,6 @@ LEAST_REGION_COVER = 2 / 3
 """Of the greatest cover. A further group of inexact blocks with none so covered is likely dots of type."""
 HALF_COVERED = 0.5
 """A frame with a block that is less covered than this has a clean margin."""
-SUSPECTED = {EXACT: "exact impulses", INEXACT: "inexact impulses"}
 
 
 class Assessment(NamedTuple):
@@ -53,7 +55,8 @@ class Assessment(NamedTuple):
     cover: Array
     """The share of each block that lies within the noise."""
     seen: tuple[str, ...]
-    """What is worth a word and no repair: some of DEFECTS, and of SUSPECTED."""
+    """What is worth a word, and no trial."""
+    suspicions: Suspicions
 
     @property
     def is_throughout(self) -> bool:
@@ -81,39 +84,53 @@ def _regions(logits: Array, cover: Array) -> Array:
     return kinds
 
 
-def _judged(logits: Logits) -> Assessment:
-    seen = [
-        name for name, odds in zip(DEFECTS, logits.defects, strict=True) if odds > math.log(FALSE_ADVICE_COST)
-    ]
+def _kinds(logits: Logits) -> Array:
     odds, kinds = _log_odds(logits.frame), np.full(logits.blocks.shape[1:], CLEAN, np.uint8)
-    cover = sigmoid(logits.cover)
     if odds > math.log(FALSE_ALARM_COST):
-        found = _regions(logits.blocks, cover)
+        found = _regions(logits.blocks, sigmoid(logits.cover))
         is_partial = np.count_nonzero(found) < MOST_BLOCKS * found.size
         is_icon = found.size <= ICON_BLOCKS and found.max() == INEXACT
         if not is_icon and (not is_partial or odds > math.log(FALSE_ALARM_COST * PARTIAL_RARITY)):
             kinds = found
-    if odds > 0 and not kinds.any():
-        seen.append(SUSPECTED[int(logits.frame[EXACT:].argmax()) + EXACT])
-    return Assessment(kinds, cover, tuple(seen))
+    return kinds
 
 
-def assess(scene: Scene, ends: Range, scale: Range, weights: Weights) -> Assessment:
-    """A sample of the frame will do if it shows noise throughout, or a large, plainly clean photograph."""
-    image = scene.image
+def _assessment(logits: Logits, kinds: Array, bands: list[slice], shape: tuple[int, ...]) -> Assessment:
+    seen = tuple(
+        name
+        for name, odds in zip(DEFECTS, logits.defects, strict=True)
+        if odds > math.log(FALSE_ADVICE_COST) and name in REMARKS
+    )
+    return Assessment(kinds, sigmoid(logits.cover), seen, suspicions_of(logits, kinds, bands, shape))
 
-    def embedded(bands: list[slice]) -> list[Embedding]:
-        return list(ordered_map(partial(embed, weights, image, ends, scale), bands, scene.jobs))
 
-    def is_plainly_clean(sample: list[Embedding]) -> bool:
-        suspects = embedded(sampling.speckled_rows(image, ends, spaced))
-        return bool(_log_odds(classify(weights, image, scale, sample + suspects).frame) < 0)
+def assess(
+    scene: Scene, ends: Range, scale: Range, weights: Weights, *, is_damaged: bool = False
+) -> Assessment:
+    """A sample of the frame will do if it shows noise throughout, or a large, plainly clean photograph.
 
-    if spaced := sampling.spaced_rows(image, ends):
-        first = _judged(classify(weights, image, scale, sample := embedded(spaced)))
+    If that `is_damaged` all the same, the rest is read for other defects.
+    """
+    image, embeddings = scene.image, dict[tuple[int, int], Embedding]()
+
+    def logits_of(bands: list[slice]) -> Logits:
+        new = [rows for rows in bands if (rows.start, rows.stop) not in embeddings]
+        embedded = ordered_map(partial(embed, weights, image, ends, scale), new, scene.jobs)
+        embeddings.update(zip(((rows.start, rows.stop) for rows in new), embedded, strict=True))
+        return classify(weights, image, scale, [embeddings[rows.start, rows.stop] for rows in bands])
+
+    grid = tuple(-(-side // HISTOGRAM_BLOCK) for side in image.shape[:2])
+    if bands := sampling.spaced_rows(image, ends):
+        first = _assessment(logits := logits_of(bands), _kinds(logits), bands, image.shape)
+        if first.is_throughout:
+            return first._replace(kinds=np.full(grid, first.kinds.max()), cover=np.ones(grid))
         # The faint defects of an instrument's frame can lie anywhere, so that is seen whole.
-        may_be_clean = image.dtype == np.uint8 and sampling.is_large(image) and not first.kinds.any()
-        if first.is_throughout or (may_be_clean and is_plainly_clean(sample)):
-            grid = -(-len(image) // HISTOGRAM_BLOCK), first.kinds.shape[1]
-            return Assessment(np.full(grid, first.kinds.max()), np.ones(grid), first.seen)
-    return _judged(classify(weights, image, scale, embedded(sampling.all_rows(image))))
+        if image.dtype == np.uint8 and sampling.is_large(image) and not first.kinds.any():
+            bands += sampling.speckled_rows(image, ends, bands)
+            if _log_odds((logits := logits_of(bands)).frame) < 0:
+                logits = logits_of(bands := sampling.all_rows(image)) if is_damaged else logits
+                return _assessment(logits, np.full(grid, CLEAN), bands, image.shape)._replace(
+                    cover=np.ones(grid)
+                )
+    logits = logits_of(bands := sampling.all_rows(image))
+    return _assessment(logits, _kinds(logits), bands, image.shape)

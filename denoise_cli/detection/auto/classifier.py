@@ -12,12 +12,13 @@ from denoise_cli.detection.auto.features import BINS, block_histograms, frame_fe
 from denoise_cli.detection.networks import Weights
 from denoise_cli.image.filters import blur
 from denoise_cli.image.levels import Range
+from denoise_cli.kernels.active import kernels
 from denoise_cli.kernels.layout import HISTOGRAM_BLOCK
 from denoise_cli.runtime.arrays import Array
 
 NETWORK = "auto"
 CLEAN, EXACT, INEXACT = range(3)
-DEFECTS = ("hot pixels", "dust", "tracks", "lines", "holes", "no picture")
+DEFECTS = ("hot pixels", "spots", "dust", "tracks", "lines", "holes", "no picture")
 """What it recognises beside impulses. These are only advised on."""
 ROUNDS = 2
 """In the second, a block learns what the first made of the whole frame."""
@@ -45,6 +46,8 @@ class Logits(NamedTuple):
     """(3, blocks down, blocks across), given that the frame is not clean."""
     cover: Array
     """(blocks down, blocks across): for the share of each block that lies within the noise."""
+    places: Array
+    """(DEFECTS, blocks down, blocks across): the higher, the likelier that it lies there, if anywhere."""
 
 
 def _layer(weights: Weights, name: str, x: Array) -> Array:
@@ -70,8 +73,11 @@ def embed(weights: Weights, image: Array, ends: Range, scale: Range, rows: slice
     totals = counts.sum(axis=0)
     # Without AVX-512, NumPy's log1p takes three times as long as this.
     logarithms = np.log(np.add(counts, 1, out=counts), out=counts)
-    vectors = _mapped(weights, "block", logarithms.T) + weights["block.bias"][:, None]
-    return Embedding(np.maximum(vectors, 0, out=vectors), totals, image[rows, :, 0].size)
+    vectors = np.empty((len(counts), weights["block.bias"].size), np.float32)
+    kernels.project(
+        logarithms[None, None], weights["block"], weights["block.bias"], False, vectors[None, None]
+    )
+    return Embedding(np.maximum(vectors.T, 0, order="C"), totals, image[rows, :, 0].size)
 
 
 def classify(weights: Weights, image: Array, scale: Range, parts: list[Embedding]) -> Logits:
@@ -92,4 +98,4 @@ def classify(weights: Weights, image: Array, scale: Range, parts: list[Embedding
         frame = np.maximum(_layer(weights, f"up{number}", pooled), 0)
     whole = _layer(weights, "whether", frame)
     local = (_mapped(weights, "where", blocks) + weights["where.bias"][:, None]).reshape(-1, *grid)
-    return Logits(whole[:3], whole[3:], local[:3], local[3])
+    return Logits(whole[:3], whole[3:], local[:3], local[3], local[4:])

@@ -1,9 +1,12 @@
 """The classifier maps the noise, and the detector for each kind then works only there."""
 
-from denoise_cli.detection.auto.assessment import SUSPECTED, Assessment, assess
+import numpy as np
+
+from denoise_cli.detection.auto.assessment import Assessment, assess
 from denoise_cli.detection.auto.classifier import EXACT, INEXACT, NETWORK
 from denoise_cli.detection.auto.region import Region
 from denoise_cli.detection.auto.shifted import impulse_levels, moved_to_the_ends
+from denoise_cli.detection.auto.suspicions import IMPULSES
 from denoise_cli.detection.networks import Weights, load_weights
 from denoise_cli.detection.salt_pepper import detector as salt_pepper
 from denoise_cli.detection.scene import Scene, ends_and_scale, merged
@@ -50,32 +53,43 @@ def _weights(settings: Detection) -> Weights:
 def find(scene: Scene, settings: Detection) -> Findings:
     ends, scale = ends_and_scale(scene.image, settings)
     assessment, parts = assess(scene, ends, scale, _weights(settings)), []
-    kinds, cover, seen = assessment
+    kinds, cover, seen, suspicions = assessment
     if found := _disguised(scene, settings, ends, scale, kinds):
-        return found._replace(seen=seen)
+        return found._replace(seen=seen, suspicions=suspicions)
     if (kinds == EXACT).any():
         parts.append(found := _exact(scene, settings, ends, scale, assessment))
-        # The classifier is sure of impulses that the exact detector does not find.
-        seen += (SUSPECTED[INEXACT],) * (not settings.only and not found.mask.any())
+        if not settings.only and not found.mask.any():
+            # The classifier is sure of impulses that the exact detector does not find.
+            odds = {
+                **suspicions.odds,
+                IMPULSES[INEXACT]: max(suspicions.odds[name] for name in IMPULSES.values()),
+            }
+            suspicions = suspicions._replace(odds=odds)
     if (kinds == INEXACT).any():
         from denoise_cli.detection.learned import detector as learned
 
         region = Region(kinds == INEXACT, cover, scene.image.shape)
         parts.append(learned.find(scene, settings, None if assessment.is_throughout else region.samples))
-    return merged(scene.image, [((), found) for found in parts])._replace(seen=seen)
+    return merged(scene.image, [((), found) for found in parts])._replace(seen=seen, suspicions=suspicions)
 
 
 def find_exact(scene: Scene, settings: Detection) -> Findings:
     """The whole frame is taken to be noisy. That misses noise in a part, which the classifier then adds."""
     ends, scale = ends_and_scale(scene.image, settings)
     assessment = assess(scene, ends, scale, _weights(settings))
-    kinds, _, seen = assessment
+    kinds, _, seen, suspicions = assessment
     parts, is_plain = [salt_pepper.find_between(scene, settings, ends, scale)], PLAIN_AMF.of(settings)
     if not is_plain and (found := _disguised(scene, settings, ends, scale, kinds)):
         parts.append(found)
     else:
         if not is_plain and (kinds == EXACT).any() and not assessment.is_throughout:
             parts.append(_exact(scene, settings, ends, scale, assessment))
-        if (kinds == INEXACT).any() and DEFAULT_DETECTOR not in settings.noises:
-            seen += (SUSPECTED[INEXACT],)
-    return merged(scene.image, [((), found) for found in parts])._replace(seen=seen)
+        if DEFAULT_DETECTOR not in settings.noises:
+            suspicions = suspicions._replace(repaired=(IMPULSES[EXACT],))
+    return merged(scene.image, [((), found) for found in parts])._replace(seen=seen, suspicions=suspicions)
+
+
+def survey(scene: Scene, settings: Detection) -> Findings:
+    """It flags nothing."""
+    found = assess(scene, *ends_and_scale(scene.image, settings), _weights(settings), is_damaged=True)
+    return Findings(np.zeros(scene.image.shape, bool), seen=found.seen, suspicions=found.suspicions)
