@@ -14,6 +14,8 @@ BEYOND = square_ring(6)
 """Where the picture itself is measured. Each offset's opposite is as far from the end of the list."""
 LARGEST_AREA = 50
 """In pixels. A larger group is no single photosite."""
+FADING = 0.7
+"""Each ring of a halo has at most this share of the tint of the one within it."""
 CORE_SCATTERS, RING_SCATTERS = 4, 0.7
 """A sample of the core, or a channel of a ring, that is off by less has no part in the defect."""
 
@@ -43,11 +45,13 @@ def add_halos(image: Array, mask: Array, tuning: Tuning) -> None:
     at, core = around(peaks, CORE)
     goes_on = (core - background > tuning.core_height * roughness).any(axis=(0, 2))[:, None]
     flagged = [(at, goes_on & (abs(core - background) > CORE_SCATTERS * scatter))]
+    tint = np.full(goes_on.shape, np.inf)
     for offsets in RINGS:
         at, ring = around(peaks, offsets)
         lean = ring.mean(axis=2, keepdims=True) - background
-        # A grey skirt is that of a glint.
-        goes_on = goes_on & (abs(lean - lean.mean(axis=0)) > tuning.halo_scatters * scatter).any(axis=0)
+        # A grey skirt is that of a glint, and a tint that does not fade is the picture's own.
+        inner, tint = tint, (abs(lean - lean.mean(axis=0)) / scatter).max(axis=0)
+        goes_on = goes_on & (tint > tuning.halo_scatters) & (tint < FADING * inner)
         flagged.append((at, goes_on & (abs(lean) > RING_SCATTERS * scatter)))
     # A channel that is left within a halo would tint the repair of the others.
     flagged.append((flagged[0][0], flagged[1][1]))
