@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from denoise_cli.detection.advice import Verdict, Weighing, advice_on, holes_kept, screened, worth_a_trial
+from denoise_cli.detection.advice import advice_on
 from denoise_cli.detection.dispatch import find_noise
 from denoise_cli.detection.scene import Scene
 from denoise_cli.detection.settings import Detection
 from denoise_cli.detection.table import DETECTORS, PLAIN_AMF
+from denoise_cli.detection.weighing import Verdict, Weighing, holes_kept, screened, worth_a_trial
 from denoise_cli.errors import DenoiseError
 from denoise_cli.image.enlargement import enlargement_of
 from denoise_cli.image.findings import Findings

@@ -16,12 +16,12 @@ from typing import Any
 import numpy as np
 
 from denoise_cli import psnr
-from denoise_cli.detection.advice import Weighing
 from denoise_cli.detection.dust import pieces as dust
 from denoise_cli.detection.learned.detector import TUNINGS
 from denoise_cli.detection.lines import tuning as lines
 from denoise_cli.detection.outliers import tuning as outliers
 from denoise_cli.detection.sharp import tuning as sharp
+from denoise_cli.detection.weighing import Weighing
 from denoise_cli.kernels.layout import WIDE
 from denoise_cli.restoration.models.patch_tuning import DENSITIES, SHAPES, WITH_TARGETS, Tuning, tuning_for
 from denoise_cli.runtime.arrays import Array, middle

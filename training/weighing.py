@@ -9,9 +9,9 @@ import numpy as np
 
 from denoise_cli import pipeline
 from denoise_cli.detection import trial
-from denoise_cli.detection.advice import Weighing, screened, worth_a_trial
 from denoise_cli.detection.networks import sigmoid
 from denoise_cli.detection.scene import Scene
+from denoise_cli.detection.weighing import Weighing, screened, worth_a_trial
 from denoise_cli.options import choose_detection
 from denoise_cli.runtime.arrays import Array
 from training.corpus import Picture

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from denoise_cli.detection.advice import Verdict, Weighing, holes_kept, screened, worth_a_trial
 from denoise_cli.detection.dispatch import find_noise
 from denoise_cli.detection.scene import Scene
 from denoise_cli.detection.settings import Detection
 from denoise_cli.detection.table import DEFAULT_DETECTOR, DETECTORS, INFRARED_READERS, OPTIONS, SIZE
 from denoise_cli.detection.trial import verdicts
+from denoise_cli.detection.weighing import Verdict, Weighing, holes_kept, screened, worth_a_trial
 from denoise_cli.errors import DenoiseError
 from denoise_cli.image.planes import looks_like_infrared
 from denoise_cli.runtime.tuning import tried_or

@@ -192,3 +192,6 @@ DETECTORS = {
 }
 OPTIONS = {option.name: option for detector in DETECTORS.values() for option in detector.options}
 INFRARED_READERS = tuple(name for name, row in DETECTORS.items() if "infrared" in row.reads)
+REMEDIES = {
+    remedy.seen: (detector, remedy) for detector in DETECTORS.values() for remedy in detector.remedies
+}

@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from denoise_cli.detection.advice import REMEDIES, Verdict, Weighing
 from denoise_cli.detection.dispatch import find_noise
 from denoise_cli.detection.plainness import Pieces, pieces_of
 from denoise_cli.detection.scene import Scene
 from denoise_cli.detection.settings import Detection
 from denoise_cli.detection.stand_ins import with_stand_ins
+from denoise_cli.detection.table import REMEDIES
+from denoise_cli.detection.weighing import Verdict, Weighing
 from denoise_cli.image.findings import Suspicions
 from denoise_cli.image.planes import sensor_planes
 from denoise_cli.runtime.arrays import Array, equal_to

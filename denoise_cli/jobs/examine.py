@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from denoise_cli import pipeline
-from denoise_cli.detection.advice import Verdict, account, as_flags
+from denoise_cli.detection.advice import account, as_flags
 from denoise_cli.detection.scene import Scene
 from denoise_cli.detection.settings import NODATA, Detection
 from denoise_cli.detection.table import INFRARED_READERS
+from denoise_cli.detection.weighing import Verdict
 from denoise_cli.errors import DenoiseError, Kind, Notice
 from denoise_cli.files.frame import Frame
 from denoise_cli.files.reader import ImageReader
@@ -28,6 +29,8 @@ RARE_FRAMES = 0.1
 """What is seen in a smaller share of a stack's later frames earns no advice: some will be false alarms."""
 MOST_FRAMES_TRIED = 5
 """Of a stack, for `any` to choose by, and for each kind of advice."""
+FAR_LIKELIER = 1.0
+"""In log odds. Frames of a stack that differ by less are taken to be alike."""
 OPPOSITE = {"salt": "pepper", "pepper": "salt"}
 MOSAIC = "it declares a Bayer mosaic, whose colours were treated as one picture; pass --bayer"
 
@@ -44,7 +47,7 @@ class Examiner:
         self._seen, self._frames_advised_on = Counter[str](), 0
         self._first_seen: tuple[str, ...] = ()
         self._first_shape: tuple[int, ...] = ()
-        self._passed, self._trials = dict[str, Verdict](), Counter[str]()
+        self._passed, self._trials = dict[str, Verdict](), dict[str, list[float]]()
         self.account: list[str] = []
         """What was seen in the first frame, and how sure that is."""
         self._is_single = source.length == 1
@@ -128,15 +131,26 @@ class Examiner:
         """Once a damage has had its trials, the frames that are suspected of it share their outcome."""
         if not (suspicions := found.suspicions):
             return []
-        settled = {name for name, count in self._trials.items() if count >= MOST_FRAMES_TRIED}
+        tried = {name: priors for name, priors in self._trials.items() if len(priors) >= MOST_FRAMES_TRIED}
+        # A frame that looks far worse than those in which nothing was found gets its own.
+        settled = {
+            name
+            for name, priors in tried.items()
+            if name in self._passed or suspicions.odds[name] < max(priors) + FAR_LIKELIER
+        }
         odds = {name: -math.inf if name in settled else odds for name, odds in suspicions.odds.items()}
         unsettled = found._replace(suspicions=suspicions._replace(odds=odds))
         verdicts = pipeline.tried(self._scene(frame, threads), unsettled, self.settings_for(frame))
-        self._trials.update(verdict.seen for verdict in verdicts)
+        for verdict in verdicts:
+            self._trials.setdefault(verdict.seen, []).append(verdict.prior)
         known = (verdict for name, verdict in self._passed.items() if name in settled)
         return [
             *(verdict._replace(options=_as_shown(verdict.options, frame)) for verdict in verdicts),
-            *(verdict for verdict in known if suspicions.odds[verdict.seen] > min(verdict.prior - 1, 0)),
+            *(
+                verdict
+                for verdict in known
+                if suspicions.odds[verdict.seen] > min(verdict.prior - FAR_LIKELIER, 0)
+            ),
         ]
 
     def look_further(self, frame: Frame, found: Findings, threads: int) -> None:

@@ -8,7 +8,7 @@ from pictures import cat, face, page, sample
 from scipy import ndimage
 
 from denoise_cli import add_noise, detect, psnr, restore
-from denoise_cli.detection.advice import REMARKS, REMEDIES, Weighing
+from denoise_cli.detection.advice import REMARKS
 from denoise_cli.detection.auto import assessment, classifier, sampling
 from denoise_cli.detection.auto.classifier import CLEAN, DEFECTS, EXACT, INEXACT, Logits
 from denoise_cli.detection.auto.features import BINS, block_histograms, frame_features
@@ -16,6 +16,8 @@ from denoise_cli.detection.auto.region import Region
 from denoise_cli.detection.auto.suspicions import IMPULSES
 from denoise_cli.detection.networks import load_weights
 from denoise_cli.detection.settings import WEIGHTS
+from denoise_cli.detection.table import REMEDIES
+from denoise_cli.detection.weighing import Weighing
 from denoise_cli.image.levels import Range
 from training.simulate.histories import compressed
 

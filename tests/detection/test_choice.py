@@ -15,9 +15,9 @@ from test_infrared import DIRTY, PLANE
 
 from denoise_cli import add_noise, detect, restore
 from denoise_cli.detection import trial
-from denoise_cli.detection.advice import Verdict
 from denoise_cli.detection.choice import _joined
 from denoise_cli.detection.plainness import pieces_of
+from denoise_cli.detection.weighing import Verdict
 from training.simulate.histories import compressed
 
 
@@ -159,3 +159,12 @@ def test_a_speck_and_a_faint_line_are_plain_and_a_piece_of_texture_is_not():
     image[40, :90] -= 9
     speck, on_texture, line = pieces_of(image[..., None], mask[..., None]).contrasts
     assert line < -trial.PLAIN_CONTRAST < on_texture < trial.PLAIN_CONTRAST < speck
+
+
+def test_false_suspicions_early_in_a_stack_do_not_use_up_its_trials(cli):
+    clean = sample("brick")
+    hot = np.where(np.random.default_rng(0).random(clean.shape) < 1e-4, clean + (250 - clean) // 2, clean)
+    tifffile.imwrite("a.tif", np.stack([clean] * 6 + [hot] * 3))
+    ran = cli("restore", "a.tif", "-v")
+    assert "hot pixels: 0% likely" in ran.err
+    assert "try --noise outliers" in ran.err
