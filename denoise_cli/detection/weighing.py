@@ -12,7 +12,7 @@ from denoise_cli.detection.table import REMEDIES
 from denoise_cli.image.findings import Suspicions
 
 DUST, HOT_PIXELS = "dust", "hot pixels"
-PATCHES = (-3, 0), (4, 12)
+PATCHES = (-2.2, 0), (4, 12)
 """At these log odds of dust, its network looks at so many patches."""
 LIKELY = 0.7
 """From these log odds, one plain defect is enough."""
@@ -23,9 +23,9 @@ LEAST_EVIDENCE = 0.5
 class Weighing(NamedTuple):
     """The constants that turn the classifier's odds and a trial into a verdict. `make tune` refits them."""
 
-    least_prior: float = -2.0
+    least_prior: float = -1.0
     """Lower log odds earn no trial. With less, more clean pictures pay for one."""
-    least_dust_prior: float = -3.0
+    least_dust_prior: float = -2.2
     """The same for the dust network's quick look."""
     least_dirt_logit: float = 2.9
     """What that must find, at even odds."""

@@ -17,7 +17,7 @@ from denoise_cli import add_noise, detect, restore
 from denoise_cli.detection import trial
 from denoise_cli.detection.choice import _joined
 from denoise_cli.detection.plainness import pieces_of
-from denoise_cli.detection.weighing import Verdict
+from denoise_cli.detection.weighing import Verdict, Weighing
 from training.simulate.histories import compressed
 
 
@@ -161,7 +161,8 @@ def test_a_speck_and_a_faint_line_are_plain_and_a_piece_of_texture_is_not():
     assert line < -trial.PLAIN_CONTRAST < on_texture < trial.PLAIN_CONTRAST < speck
 
 
-def test_false_suspicions_early_in_a_stack_do_not_use_up_its_trials(cli):
+def test_false_suspicions_early_in_a_stack_do_not_use_up_its_trials(cli, monkeypatch):
+    monkeypatch.setattr("denoise_cli.pipeline.Weighing", lambda: Weighing(least_prior=-3))
     clean = sample("brick")
     hot = np.where(np.random.default_rng(0).random(clean.shape) < 1e-4, clean + (250 - clean) // 2, clean)
     tifffile.imwrite("a.tif", np.stack([clean] * 6 + [hot] * 3))
