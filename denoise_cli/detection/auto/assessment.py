@@ -126,8 +126,9 @@ def assess(
             return first._replace(kinds=np.full(grid, first.kinds.max()), cover=np.ones(grid))
         # The faint defects of an instrument's frame can lie anywhere, so that is seen whole.
         if image.dtype == np.uint8 and sampling.is_large(image) and not first.kinds.any():
-            bands += sampling.speckled_rows(image, ends, bands)
-            if _log_odds((logits := logits_of(bands)).frame) < 0:
+            if speckled := sampling.speckled_rows(image, ends, bands):
+                logits = logits_of(bands := bands + speckled)
+            if _log_odds(logits.frame) < 0:
                 logits = logits_of(bands := sampling.all_rows(image)) if is_damaged else logits
                 return _assessment(logits, np.full(grid, CLEAN), bands, image.shape)._replace(
                     cover=np.ones(grid)

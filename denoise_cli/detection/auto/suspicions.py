@@ -8,7 +8,7 @@ from denoise_cli.kernels.layout import HISTOGRAM_BLOCK
 from denoise_cli.runtime.arrays import Array
 
 IMPULSES = {EXACT: "exact impulses", INEXACT: "inexact impulses"}
-MIXED_GAIN = 3.5
+MIXED_GAIN = 2.3
 """Added to the log odds of inexact impulses beside exact ones. The classifier names one kind a frame."""
 
 

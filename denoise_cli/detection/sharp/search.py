@@ -82,22 +82,25 @@ def sharp_defects(
         def in_chunk(start: int) -> tuple[Array, ...]:
             chunk = found.subset(np.s_[start : start + CHUNK])
             odds, is_near = np.zeros(chunk.places.size, np.float32), np.ones(chunk.places.size, bool)
-            shapes = frame.shapes(chunk)
+            shapes = None if growth else frame.shapes(chunk)
             # The screen sees neither a defect next door nor the rest of a track.
-            if kind == HOT_PIXELS and not growth:
+            if kind == HOT_PIXELS and shapes:
                 odds = perceptron(weights, frame.screening_features(chunk), SCREEN)[:, kind]
                 is_near = (odds > least_odds - tuning.screen_margin) | (shapes.loneness > 0) | shapes.is_faint
-            odds[is_near] = log_odds(weights, frame.features(near := chunk.subset(is_near)), tuning)[:, kind]
-            if kind == HOT_PIXELS:
-                is_near[is_near] = ~frame.are_wide(near)
-            return odds, is_near, *shapes
+            odds[is_near] = log_odds(weights, frame.features(chunk.subset(is_near)), tuning)[:, kind]
+            return odds, is_near, *(shapes or ())
 
         chunks = ordered_map(in_chunk, range(0, found.places.size, CHUNK), scene.jobs)
         odds, is_near, *columns = map(np.concatenate, zip(*chunks, strict=True))
         if growth:
-            return np.asarray(is_near & (odds + tuning.edge_gain > least_odds))
-        odds += tuning.faint_gain * (shapes := Shapes(*columns)).is_faint
-        gains = crowd.gains(abs(found.residual), odds, shapes, kind, tuning)
-        return np.asarray(is_near & (odds + gains > least_odds))
+            odds += tuning.edge_gain
+        else:
+            odds += tuning.faint_gain * (shapes := Shapes(*columns)).is_faint
+            odds += crowd.gains(abs(found.residual), odds, shapes, kind, tuning)
+        is_defect = np.asarray(is_near & (odds > least_odds))
+        if kind == HOT_PIXELS:
+            for start in range(0, (at := np.flatnonzero(is_defect)).size, CHUNK):
+                is_defect[at[start:][:CHUNK]] = ~frame.are_wide(found.subset(at[start:][:CHUNK]))
+        return is_defect
 
     return search(scene, threshold, signs or SIGNS[settings.only], decide, tuning, not settings.only)

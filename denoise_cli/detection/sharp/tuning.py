@@ -26,7 +26,7 @@ class Tuning(NamedTuple):
     """Cosmic rays get only this share of that gain, since they are sought among stars."""
     leniency: float = 1.2
     """The log odds that a defect needs fall by this much for each unit of threshold under the default."""
-    screen_margin: float = 3.4
+    screen_margin: float = 2.6
     """A candidate whose log odds in the screen fall short by more than this gets no closer look."""
     edge_sigmas: float = 2.0
     """A defect's neighbour that is nearer to the median than this is not worth asking about."""
