@@ -247,3 +247,8 @@ def test_no_advice_names_what_was_just_removed(noise):
     noisy = compressed(add_noise(face(160), 0.1, seed=0))
     assert "--noise random" in restore(noisy, noise="salt-pepper").advice
     assert restore(noisy, noise=noise).advice is None
+
+
+def test_a_picture_of_a_few_pixels_is_never_changed():
+    for pixels in np.random.default_rng(0).choice(np.uint8([0, 130, 255]), (100, 2, 3, 3)):
+        assert not detect(pixels).any()

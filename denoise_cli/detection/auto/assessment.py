@@ -37,6 +37,8 @@ PARTIAL_RARITY = 2
 or stippled panel is common."""
 ICON_BLOCKS = 9
 """In so small a picture every pixel may be meant, and a few specks of any value prove nothing."""
+FEWEST_PIXELS = 16
+"""The fit has seen no smaller picture, so the odds mean nothing there."""
 FALSE_ADVICE_COST = 3
 """Naming holes that are not there is this many times as bad as missing them."""
 MISSED_BLOCK_COST = 5
@@ -134,4 +136,4 @@ def assess(
                     cover=np.ones(grid)
                 )
     logits = logits_of(bands := sampling.all_rows(image))
-    return _assessment(logits, _kinds(logits), bands, image.shape)
+    return _assessment(logits, _kinds(logits) * (image[..., 0].size >= FEWEST_PIXELS), bands, image.shape)
