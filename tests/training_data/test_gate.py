@@ -14,6 +14,7 @@ from skimage.metrics import peak_signal_noise_ratio
 from denoise_cli import add_noise
 from denoise_cli.detection.networks import load_weights
 from denoise_cli.detection.settings import WEIGHTS
+from denoise_cli.detection.sharp.features import CONTEXT
 from denoise_cli.detection.sharp.tuning import Tuning
 from training import score, ship, tune
 from training.corpus import Picture
@@ -70,9 +71,11 @@ def trigger_happy(weights):
 
 
 def blind_at_8_bits(weights):
-    """The feature that marks an 8-bit frame is the second of those that the screen gets last."""
-    weights["screen0"][-2, 0], weights["screen1"][0] = 1e4, 0
-    weights["screen1"][0, 0], weights["screen2"][0] = 1, -1
+    """The feature that marks an 8-bit frame is the last but one before the context."""
+    weights["0"][CONTEXT.start - 2, 0] = 1e3
+    for name in "123":
+        weights[name][0] = 0
+    weights["1"][0, 0], weights["2"][0, 0], weights["3"][0] = 1, 1, -1
 
 
 @pytest.mark.parametrize(
