@@ -1,11 +1,13 @@
 """`--noise any`: the options that suit some frames of one file."""
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from denoise_cli.detection.auto.suspicions import IMPULSES
 from denoise_cli.detection.dispatch import find_noise
 from denoise_cli.detection.scene import Scene
 from denoise_cli.detection.settings import Detection
@@ -51,7 +53,9 @@ def chosen(scenes: Iterable[Scene], settings: Detection, frames: int = 1) -> tup
     choosers = tuple(name for name in settings.noises if DETECTORS[name].chooses)
     noises, judged = [name for name in settings.noises if name not in choosers], list[Verdict]()
     weighing, kept = tried_or(Weighing(), settings.tunings).lenient(), dict[str, Any]()
+    looked_at = 0
     for scene in scenes:
+        looked_at += 1
         found = find_noise(scene, replace(settings, noises=choosers), None)
         kept = holes_kept(found.seen, settings) | kept
         if "much nan" in found.seen and settings.keep is None and not np.isnan(settings.reserved).any():
@@ -63,6 +67,9 @@ def chosen(scenes: Iterable[Scene], settings: Detection, frames: int = 1) -> tup
             if names := worth_a_trial(suspicions, settings, weighing.least_prior):
                 judged += verdicts(scene, replace(settings, **kept), suspicions, names, -weighing.leniency)
     passed = [verdict for verdict in judged if verdict.passes]
+    # The detectors of impulses take it that every frame has some, and would harm those that have none.
+    counts = Counter(verdict.seen for verdict in passed)
+    passed = [one for one in passed if one.seen not in IMPULSES.values() or 2 * counts[one.seen] > looked_at]
     # It decides for each frame, so it also serves those that were not looked at.
     noises += [DEFAULT_DETECTOR] * (frames > 1 or not (noises or passed))
     options = _joined(noises, passed) | kept

@@ -169,3 +169,11 @@ def test_false_suspicions_early_in_a_stack_do_not_use_up_its_trials(cli, monkeyp
     ran = cli("restore", "a.tif", "-v")
     assert "hot pixels: 0% likely" in ran.err
     assert "try --noise outliers" in ran.err
+
+
+def test_doubt_about_impulses_in_one_frame_does_not_spread_to_a_whole_stack(cli):
+    random = np.random.default_rng(0)
+    spikes = random.random((90, 90, 7)) < 0.002
+    np.save("a.npy", random.normal(5, 1, spikes.shape) + 30 * spikes)
+    [record] = cli("restore", "a.npy", "--noise", "any", "--json").records
+    assert record["density"] < 0.01
