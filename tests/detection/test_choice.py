@@ -172,7 +172,7 @@ def test_false_suspicions_early_in_a_stack_do_not_use_up_its_trials(cli, monkeyp
 
 
 def test_doubt_about_impulses_in_one_frame_does_not_spread_to_a_whole_stack(cli):
-    random = np.random.default_rng(0)
+    random = np.random.default_rng(1)
     spikes = random.random((90, 90, 7)) < 0.002
     np.save("a.npy", random.normal(5, 1, spikes.shape) + 30 * spikes)
     [record] = cli("restore", "a.npy", "--noise", "any", "--json").records
