@@ -32,8 +32,8 @@ class Remedy(NamedTuple):
     words: str
     variants: tuple[Mapping[str, Any], ...] = ({},)
     """The detector's options to try, the gentlest first."""
-    in_a_trial: Mapping[str, Any] = {}
-    """Further options, which the advice does not name."""
+    on_tiles: Mapping[str, Any] = {}
+    """Further options for a trial on a part of the frame. The advice does not name them."""
     is_one_sided: bool = False
     """Whether the damage is usually all bright or all dark."""
     is_general: bool = False
@@ -165,7 +165,7 @@ DETECTORS = {
                     "it has dust or scratches",
                     is_general=True,
                     otherwise="; round spots also go with --noise outliers --size 9",
-                    in_a_trial={THRESHOLD.name: 8.0},
+                    on_tiles={THRESHOLD.name: 8.0},
                     is_one_sided=True,
                 ),
             ),

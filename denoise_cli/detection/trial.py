@@ -85,11 +85,11 @@ def _tiles(scene: Scene, settings: Detection, suspicions: Suspicions) -> list[Sc
 def _tried(seen: str, tiles: list[Scene], settings: Detection, jobs: int | None) -> Trial:
     detector, remedy = REMEDIES[seen]
 
+    caution = remedy.on_tiles if len(tiles) > 1 else {}
+
     def pieces_in(job: tuple[Scene, Mapping[str, Any]]) -> list[Pieces]:
         tile, own = job
-        found = find_noise(
-            tile, replace(settings, noises=(detector.name,), own={**own, **remedy.in_a_trial}), None
-        )
+        found = find_noise(tile, replace(settings, noises=(detector.name,), own={**own, **caution}), None)
         # Wide spots that hold much of the signal are stars or reflections.
         mask = found.mask & (not (own and "much signal" in found.seen))
         image = with_stand_ins(tile.image, tile.ignored)
