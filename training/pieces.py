@@ -1,6 +1,5 @@
 """What each piece that the dust network marks is worth, so that a choice among them is quick to score."""
 
-from concurrent.futures import ProcessPoolExecutor
 from statistics import fmean
 from typing import NamedTuple
 
@@ -40,7 +39,7 @@ class Frame(NamedTuple):
     """By how much each piece's repair lowers that error."""
 
 
-def _frames(picture: Picture) -> list[Frame]:
+def frames_of(picture: Picture) -> list[Frame]:
     frames, weights = [], load_weights(WEIGHTS / f"{NETWORK}.npz")
     for _, (clean, damaged, *_), _ in trials(picture, CASES):
         places, prediction = predicted(damaged, 1, infer_range(damaged), weights, 1, lambda pixels: None)
@@ -54,19 +53,9 @@ def _frames(picture: Picture) -> list[Frame]:
     return frames
 
 
-class SelectionMerit:
-    """The mean gain in dB. The network runs only once on each list of pictures."""
-
-    def __init__(self) -> None:
-        self._pictures: list[Picture] = []
-        self._frames: list[Frame] = []
-
-    def __call__(self, pictures: list[Picture], selection: Selection) -> float:
-        if pictures is not self._pictures:
-            with ProcessPoolExecutor() as workers:
-                self._frames = [frame for frames in workers.map(_frames, pictures) for frame in frames]
-            self._pictures = pictures
-        return fmean(_gain(frame, selection) for frame in self._frames)
+def merit(frames: list[Frame], selection: Selection) -> float:
+    """The mean gain in dB."""
+    return fmean(_gain(frame, selection) for frame in frames)
 
 
 def _gain(frame: Frame, selection: Selection) -> float:

@@ -25,11 +25,10 @@ from denoise_cli.detection.weighing import Weighing
 from denoise_cli.kernels.layout import WIDE
 from denoise_cli.restoration.models.patch_tuning import DENSITIES, SHAPES, WITH_TARGETS, Tuning, tuning_for
 from denoise_cli.runtime.arrays import Array, middle
+from training import pieces, weighing
 from training.corpus import Picture, pictures_in
-from training.pieces import CASES, SelectionMerit
 from training.score import Tried, restored, scores
 from training.simulate.basics import Random, as_grey
-from training.weighing import WeighingMerit
 
 Merit = Callable[[list[Picture], Any], float]
 """Of a record on some pictures. It is in dB, or ten times the logarithm of a loss."""
@@ -53,6 +52,26 @@ def _score_merit(cases: list[str], pictures: list[Picture], record: Any, model: 
     measure, counts = "lead" if "lead" in rows[0] else "loss", [row["trials"] for row in rows]
     mean = fmean([row[measure] for row in rows], counts)
     return mean if measure == "lead" else -10 * math.log10(mean)
+
+
+class _FromFrames:
+    """A merit whose slow part, which makes frames of the pictures, runs only once on each list of them."""
+
+    def __init__(
+        self, frames_of: Callable[[Picture], list[Any]], merit: Callable[[list[Any], Any], float]
+    ) -> None:
+        self._frames_of, self._merit = frames_of, merit
+        self._pictures: list[Picture] = []
+        self._frames: list[Any] = []
+
+    def __call__(self, pictures: list[Picture], record: Any) -> float:
+        if pictures is not self._pictures:
+            with ProcessPoolExecutor() as workers:
+                self._frames = [
+                    frame for frames in workers.map(self._frames_of, pictures) for frame in frames
+                ]
+            self._pictures = pictures
+        return self._merit(self._frames, record)
 
 
 def _gain_and_work(density: float, tuning: Tuning, seed: int, clean: Array) -> tuple[float, float]:
@@ -82,9 +101,9 @@ def _patches_merit(channels: int, density: float, pictures: list[Picture], tunin
 
 
 RECORDS: dict[str, tuple[Any, Merit]] = {
-    "advice": (Weighing(), WeighingMerit()),
-    "dust": (dust.Tuning(), partial(_score_merit, list(CASES))),
-    "dust-pieces": (dust.Selection(), SelectionMerit()),
+    "advice": (Weighing(), _FromFrames(weighing.frames_of, weighing.merit)),
+    "dust": (dust.Tuning(), partial(_score_merit, list(pieces.CASES))),
+    "dust-pieces": (dust.Selection(), _FromFrames(pieces.frames_of, pieces.merit)),
     "lines": (lines.Tuning(), partial(_score_merit, ["lines"])),
     "outliers": (outliers.Tuning(), partial(_score_merit, ["specks", "spots", "hot pixels"])),
     "sharp": (sharp.Tuning(), partial(_score_merit, ["hot pixels", "tracks"])),

@@ -1,7 +1,7 @@
 """Trials of remedies on clean and damaged pictures, kept so that a weighing of them is quick to score."""
 
 from collections.abc import Mapping
-from concurrent.futures import ProcessPoolExecutor
+from itertools import islice
 from statistics import fmean
 from typing import NamedTuple
 
@@ -34,7 +34,7 @@ class Frame(NamedTuple):
     tried: list[trial.Trial]
 
 
-def frame_of(image: Array, is_damaged: bool) -> Frame | None:
+def _frame(image: Array, is_damaged: bool) -> Frame | None:
     """None if the bare command would repair it."""
     scene, settings = Scene(image, jobs=1), choose_detection()
     suspicions = pipeline.detect(scene, choose_detection("any")).suspicions
@@ -45,9 +45,9 @@ def frame_of(image: Array, is_damaged: bool) -> Frame | None:
     return Frame(is_damaged, suspicions.odds, tried)
 
 
-def _frames(picture: Picture) -> list[Frame]:
-    firsts = {case: made for case in CASES for case, made, _ in [*trials(picture, [case])][:1]}
-    return list(filter(None, (frame_of(made.damaged, case != "none") for case, made in firsts.items())))
+def frames_of(picture: Picture) -> list[Frame]:
+    firsts = {case: made for case in CASES for case, made, _ in islice(trials(picture, [case]), 1)}
+    return list(filter(None, (_frame(made.damaged, case != "none") for case, made in firsts.items())))
 
 
 def _worth(frame: Frame, weighing: Weighing) -> float:
@@ -57,17 +57,7 @@ def _worth(frame: Frame, weighing: Weighing) -> float:
     return advised if frame.is_damaged else -FALSE_ADVICE_COST * advised - TRIAL_COST * len(tried)
 
 
-class WeighingMerit:
+def merit(frames: list[Frame], weighing: Weighing) -> float:
     """Ten times the share of the damaged pictures that get advice, less the costs on the clean ones."""
-
-    def __init__(self) -> None:
-        self._pictures: list[Picture] = []
-        self._frames: list[Frame] = []
-
-    def __call__(self, pictures: list[Picture], weighing: Weighing) -> float:
-        if pictures is not self._pictures:
-            with ProcessPoolExecutor() as workers:
-                self._frames = [frame for frames in workers.map(_frames, pictures) for frame in frames]
-            self._pictures = pictures
-        groups = ([frame for frame in self._frames if frame.is_damaged == side] for side in (True, False))
-        return 10 * sum(fmean(_worth(frame, weighing) for frame in frames) for frames in groups)
+    groups = ([frame for frame in frames if frame.is_damaged == side] for side in (True, False))
+    return 10 * sum(fmean(_worth(frame, weighing) for frame in group) for group in groups)
