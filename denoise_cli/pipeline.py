@@ -113,10 +113,12 @@ def tried(scene: Scene, found: Findings, settings: Detection) -> list[Verdict]:
     suspicions = screened(scene, settings, found.suspicions, weighing)
     if not (names := worth_a_trial(suspicions, settings, weighing.least_prior)):
         return []
-    from denoise_cli.detection.trial import verdicts
+    from denoise_cli.detection import trial
 
     kept = holes_kept(found.seen, settings)
-    judged = verdicts(scene, replace(settings, **kept), suspicions, names)
+    judged = trial.judged(
+        trial.trials(scene, replace(settings, **kept), suspicions, names), suspicions, weighing
+    )
     return [verdict._replace(options={**verdict.options, **kept}) for verdict in judged]
 
 

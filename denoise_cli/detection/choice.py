@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from denoise_cli.detection import trial
 from denoise_cli.detection.auto.suspicions import IMPULSES
 from denoise_cli.detection.dispatch import find_noise
 from denoise_cli.detection.scene import Scene
 from denoise_cli.detection.settings import Detection
 from denoise_cli.detection.table import DEFAULT_DETECTOR, DETECTORS, INFRARED_READERS, OPTIONS, SIZE
-from denoise_cli.detection.trial import verdicts
 from denoise_cli.detection.weighing import Verdict, Weighing, holes_kept, screened, worth_a_trial
 from denoise_cli.errors import DenoiseError
 from denoise_cli.image.planes import looks_like_infrared
@@ -65,7 +65,8 @@ def chosen(scenes: Iterable[Scene], settings: Detection, frames: int = 1) -> tup
             suspicions = screened(scene, settings, found.suspicions, weighing)
             noises += [DEFAULT_DETECTOR] * bool(suspicions.repaired)
             if names := worth_a_trial(suspicions, settings, weighing.least_prior):
-                judged += verdicts(scene, replace(settings, **kept), suspicions, names, -weighing.leniency)
+                tried = trial.trials(scene, replace(settings, **kept), suspicions, names)
+                judged += trial.judged(tried, suspicions, weighing, -weighing.leniency)
     passed = [verdict for verdict in judged if verdict.passes]
     # The detectors of impulses take it that every frame has some, and would harm those that have none.
     counts = Counter(verdict.seen for verdict in passed)

@@ -6,6 +6,7 @@ import numpy as np
 
 from denoise_cli.detection.residuals import calibrate
 from denoise_cli.image.components import AROUND, boxes, greatest, label, moved
+from denoise_cli.image.planes import in_any_channel
 from denoise_cli.runtime.arrays import Array
 
 SURROUNDINGS = np.vstack([distance * np.array(AROUND) for distance in (2, 3, 5, 8, 12)])
@@ -43,7 +44,7 @@ def _standings(plane: Array, flagged: Array, places: Array) -> Array:
 
 def pieces_of(image: Array, mask: Array) -> Pieces:
     """The image must be finite. A faint piece is plain if it is long, as a line or a hair is."""
-    flagged = np.asarray(mask.any(axis=2))
+    flagged = in_any_channel(mask)
     labels = label(places := np.flatnonzero(flagged), flagged.shape)
     if not places.size:
         return Pieces(places, labels, *np.zeros((3, 0)))

@@ -17,7 +17,6 @@ from denoise_cli.image.findings import Suspicions
 from denoise_cli.image.planes import sensor_planes
 from denoise_cli.runtime.arrays import Array, equal_to
 from denoise_cli.runtime.threads import ordered_map
-from denoise_cli.runtime.tuning import tried_or
 
 TILE = 160
 """The side of the tiles that a detector is tried on. A faint line needs 100 samples to show."""
@@ -119,7 +118,7 @@ def trials(scene: Scene, settings: Detection, suspicions: Suspicions, names: lis
 
 
 def judged(
-    tried: list[Trial], suspicions: Suspicions, weighing: Weighing, least_odds: float
+    tried: list[Trial], suspicions: Suspicions, weighing: Weighing, least_odds: float = 0
 ) -> list[Verdict]:
     """Those that pass come first, and each is judged by what the ones before it would leave."""
     taken, verdicts = [np.zeros(0, int) for _ in tried[0].pieces], list[Verdict]()
@@ -143,10 +142,3 @@ def judged(
         verdicts.append(passing[place])
         take(waiting.pop(place))
     return [*verdicts, *map(verdict, waiting)]
-
-
-def verdicts(
-    scene: Scene, settings: Detection, suspicions: Suspicions, names: list[str], least_odds: float = 0
-) -> list[Verdict]:
-    weighing = tried_or(Weighing(), settings.tunings)
-    return judged(trials(scene, settings, suspicions, names), suspicions, weighing, least_odds)
