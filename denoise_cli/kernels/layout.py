@@ -62,6 +62,11 @@ IMPULSE_FEATURES = 8
 GUESS_SCALE = 16
 """Grey levels for each unit of its output that corrects the guess at a damaged sample."""
 
+MOVED_SIDE, MOVED_HOP = 8, 4
+"""Motion is found for patches of this side, this far apart. The first begins one hop before the frame."""
+MOTION_MARGIN = 12
+"""The margin that the planes need for it."""
+
 
 def pairs(count: int) -> list[tuple[int, int]]:
     """The order in which a symmetric matrix is stored: its lower triangle, by rows."""

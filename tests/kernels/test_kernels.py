@@ -14,7 +14,16 @@ from scipy import ndimage
 
 import denoise_cli
 from denoise_cli.kernels import compiled, twins
-from denoise_cli.kernels.layout import BINS, CONTEXT_MARGIN, GRADES, HISTOGRAMS, REACH, STEERED, pairs
+from denoise_cli.kernels.layout import (
+    BINS,
+    CONTEXT_MARGIN,
+    GRADES,
+    HISTOGRAMS,
+    MOTION_MARGIN,
+    REACH,
+    STEERED,
+    pairs,
+)
 
 native = compiled()
 needs_c = pytest.mark.skipif(native is None, reason="the C kernels are not in use")
@@ -58,6 +67,20 @@ def group_arguments(name, height, width, seed):
     return shared
 
 
+def motion_arguments(name, height, width, seed):
+    random, margins = np.random.default_rng(seed), 2 * MOTION_MARGIN
+    planes = ndimage.gaussian_filter(
+        999 * random.random((3, height + margins, width + margins), "f4"), (1, 2, 2)
+    )
+    moves = (random.normal(size=(3, (height + 7) // 4, (width + 7) // 4)) * (1, 30)[seed % 2]).astype("f4")
+    if name == "compensate":
+        moves[2] = abs(moves[2]) + 0.1
+        return [planes, moves, random.random((1 + seed % 9, 6), "f4"), np.zeros((3, height, width), "f4")]
+    others = random.integers(-3, 4, (seed % 5, 2), np.int32)
+    weights = random.random(planes[0].shape, "f4")
+    return [planes[0], weights, planes[1], moves, others, 0.9, 1.0, 0.15, 0.5, seed % 4, moves.copy()]
+
+
 def arguments(name, height, width, seed):
     """Valid arguments for a kernel."""
     random = np.random.default_rng(seed)
@@ -99,6 +122,8 @@ def arguments(name, height, width, seed):
     steps = np.uint16([*np.sort(random.integers(0, 40, 6)), 2, 9, 8])
     if name in ("match", "fit_groups", "score_groups"):
         return group_arguments(name, height, width, seed)
+    if name in ("compensate", "track"):
+        return motion_arguments(name, height, width, seed)
     padded = levels(height + 2 * CONTEXT_MARGIN, width + 2 * CONTEXT_MARGIN)
     return {
         "advance": [*values(2, count), 0.7, *values(4, count)],

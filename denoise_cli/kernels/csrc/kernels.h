@@ -34,6 +34,7 @@ COMPILE_FOR(TARGET)
 #include "gradients.h"
 #include "groups.h"
 #include "impulses.h"
+#include "motion.h"
 
 #define KERNEL(name) {#name, name, METH_VARARGS, NULL}
 
@@ -44,6 +45,7 @@ HIDDEN PyMethodDef TABLE[] = {
     KERNEL(blur),
     KERNEL(classic),
     KERNEL(combine),
+    KERNEL(compensate),
     KERNEL(contexts),
     KERNEL(convolve),
     KERNEL(correlate),
@@ -66,6 +68,7 @@ HIDDEN PyMethodDef TABLE[] = {
     KERNEL(steer),
     KERNEL(tally),
     KERNEL(texture),
+    KERNEL(track),
     KERNEL(turn),
     {NULL, NULL, 0, NULL},
 };

@@ -9,6 +9,7 @@ from denoise_cli.kernels.twins.groups import fit_groups, score_groups
 from denoise_cli.kernels.twins.histograms import histograms
 from denoise_cli.kernels.twins.impulses import impulse_estimates, impulse_features
 from denoise_cli.kernels.twins.matching import match
+from denoise_cli.kernels.twins.motion import compensate, track
 from denoise_cli.kernels.twins.network import convolve, correlate, project
 from denoise_cli.kernels.twins.samples import gather, pull, scatter, smooth
 from denoise_cli.kernels.twins.steering import moments, steer
@@ -22,6 +23,7 @@ __all__ = [
     "blur",
     "classic",
     "combine",
+    "compensate",
     "contexts",
     "convolve",
     "correlate",
@@ -44,5 +46,6 @@ __all__ = [
     "steer",
     "tally",
     "texture",
+    "track",
     "turn",
 ]
