@@ -63,3 +63,14 @@ def adaptive_median(grey: Array, max_window: int) -> Array:
     out = np.empty(grey.shape, np.float32)
     kernels.amf(np.ascontiguousarray(np.pad(grey, max_window // 2, "symmetric")), out)
     return out
+
+
+def dilated(planes: Array, radius: int) -> Array:
+    """The greatest value in the square of that radius around each sample, on the last two axes."""
+    for _ in range(2):
+        greatest = planes.copy(order="K")
+        for step in range(1, radius + 1):
+            np.maximum(greatest[..., step:], planes[..., :-step], out=greatest[..., step:])
+            np.maximum(greatest[..., :-step], planes[..., step:], out=greatest[..., :-step])
+        planes = greatest.swapaxes(-1, -2)
+    return planes
