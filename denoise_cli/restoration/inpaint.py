@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -23,6 +24,10 @@ from denoise_cli.runtime.arrays import Array
 from denoise_cli.runtime.lazy import load
 from denoise_cli.runtime.memory import reusing_freed_blocks
 from denoise_cli.runtime.threads import ordered_map
+
+if TYPE_CHECKING:
+    from denoise_cli.image.neighbours import Neighbourhood
+    from denoise_cli.restoration.temporal import Guide
 
 HOLDS_A_HOLE = 0.05
 """With this much trust in its samples, a solid patch owes nothing to what lies beyond a tile's halo."""
@@ -47,6 +52,7 @@ class Task:
     reference: Array | None
     wanted: Array
     """Those of them to restore. The others stay as they are."""
+    neighbours: "Neighbourhood | None" = None
 
     def cut(self, part: tuple[slice | Array, ...]) -> "Task":
         return replace(
@@ -56,6 +62,7 @@ class Task:
             anchor=self.anchor and Anchor(self.anchor.target[part], self.anchor.grades[part]),
             reference=None if self.reference is None else self.reference[part],
             wanted=self.wanted[part],
+            neighbours=self.neighbours and self.neighbours.cut(part),
         )
 
 
@@ -64,6 +71,9 @@ def inpaint(task: Task, deliver: Deliver, jobs: int | None, progress: Progress |
     height, width, _ = task.image.shape
     model, groups = task.settings.model, _groups(task)
     two_tone = model.adapts and task.anchor is None and _is_two_tone(task)
+    guide = None
+    if task.neighbours:
+        guide = load(__package__, "temporal:Guide")(task.neighbours, task.scale, task.settings)
 
     parts = [(core, *pair) for core in cores(height, width, model.tile, tiles.ALIGNMENT) for pair in groups]
     meter, traces = Meter(progress, len(parts), model.steps), []
@@ -78,7 +88,9 @@ def inpaint(task: Task, deliver: Deliver, jobs: int | None, progress: Progress |
             return _trusted_below(task.cut((*window, near)), HOLDS_A_HOLE)
 
         tile = tiles.with_halo(core_with_noise, task.image.shape, holes, density, model.context)
-        return _restore_tile(task, tile, group, density, two_tone, deliver, partial(meter.reach, number))
+        return _restore_tile(
+            task, tile, group, density, two_tone, guide, deliver, partial(meter.reach, number)
+        )
 
     for number, trace in enumerate(ordered_map(restore_part, range(len(parts)), jobs, meter.abandon)):
         if trace:
@@ -90,7 +102,7 @@ def inpaint(task: Task, deliver: Deliver, jobs: int | None, progress: Progress |
 def _groups(task: Task) -> list[tuple[ChannelGroup, float]]:
     """The channels that are restored together, and the density of the noise in them."""
     if task.anchor and (step := task.image.size // SURVEYED_SAMPLES) > 1:
-        task = task.cut((np.arange(len(task.image)) // SURVEYED_ROWS % step == 0,))
+        task = replace(task, neighbours=None).cut((np.arange(len(task.image)) // SURVEYED_ROWS % step == 0,))
     # Samples that are trusted more than the model leave no gap in the picture.
     gaps, channels = _trusted_below(task, 1), task.image.shape[2]
     density, groups = tiles.local_density(gaps), [ChannelGroup(list(range(channels)), np.eye(channels))]
@@ -122,6 +134,7 @@ def _restore_tile(
     group: ChannelGroup,
     density: float,
     two_tone: bool,
+    guide: "Guide | None",
     deliver: Deliver,
     reach: Callable[[float], None],
 ) -> Trace | None:
@@ -133,7 +146,7 @@ def _restore_tile(
         return None
     model, seamless = task.settings.model, None
     layers = [block, mask, *(_planes(array, tile.seen, group) for array in task.anchor or ())]
-    if model.packs and (packed := atlas.pack(mask, targets)):
+    if model.packs and not guide and (packed := atlas.pack(mask, targets)):
         answers, targets, seamless = packed.centres, packed.source.take(packed.centres), packed.seamless
         layers = [layer.take(packed.source) for layer in layers]
     values, mask, *soft = layers
@@ -142,6 +155,7 @@ def _restore_tile(
         grey = np.where(trust > 0, task.scale.to_grey(soft[0]), grey)
     among_sentinels = _set_sentinels_aside(task.scale, values, grey, mask, density)
     problem = Problem(grey, mask, group.covariance, density, task.settings, task.max_window, seamless, trust)
+    problem = guide.with_targets(problem, tile.seen, group.channels) if guide else problem
     clean = None if task.reference is None else _planes(task.reference, tile.seen, group).take(targets)
 
     limits = hole_limits(grey, problem.lost()) if model.adapts else None

@@ -14,7 +14,7 @@ from denoise_cli.optimize.loop import minimize
 from denoise_cli.optimize.solvers import DEFAULT_SOLVER, SOLVERS
 from denoise_cli.restoration.models.colour import local_metric, whole_pixel_mixing
 from denoise_cli.restoration.models.problem import Problem, Round
-from denoise_cli.restoration.models.quadratic import Canvas, Energy, QuadraticObjective
+from denoise_cli.restoration.models.quadratic import INTERIOR, Canvas, Energy, QuadraticObjective
 from denoise_cli.runtime.arrays import Array, enlarge
 
 PILOT_STAGE, EDGE_STAGE = 0, 1
@@ -93,11 +93,15 @@ class EdgeEnergy:
 
     curvature = __call__
 
-    def stiffness(self, canvas: Canvas) -> Array:
+    def diagonal(self) -> Array:
+        """An estimate of the Hessian's, for each channel and cell."""
         channels = round(len(self.metric) ** 0.5)
         own = self.metric[:: channels + 1]
         from_neighbours = own * np.einsum("kyx,kyx->yx", self.weights, self.weights)
-        return np.asarray((own + blur(from_neighbours, STIFFNESS_SIGMA) / 2).take(canvas.cell))
+        return np.asarray(own + blur(from_neighbours, STIFFNESS_SIGMA) / 2)
+
+    def stiffness(self, canvas: Canvas) -> Array:
+        return np.asarray(self.diagonal().take(canvas.cell))
 
 
 class EdgeModel:
@@ -174,6 +178,14 @@ class EdgeModel:
         if channels > 1:
             metric = metric * local_metric(colours, self.covariance, self.density)
         return self._energy(weights, metric)
+
+
+def innovations(problem: Problem) -> Array:
+    """How far each sample lies from what the model would make of it, if all the others were known."""
+    model = EdgeModel(problem)
+    energy, canvas = model.steered_energy(), model.canvas
+    energy(canvas.grid, canvas.gradient)
+    return np.asarray(canvas.gradient[INTERIOR] / enlarge(energy.diagonal(), 2, *problem.mask.shape[1:]))
 
 
 def _coarse_start(problem: Problem) -> Array:

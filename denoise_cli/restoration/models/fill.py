@@ -21,16 +21,16 @@ def smooth_fill(planes: Array, mask: Array, density: float) -> Array:
         np.logical_not(unknown, out=sums[1])
         np.multiply(plane, sums[1], out=sums[0])
         out[:] = sums[0]
-        out += _spread(sums, sigma) * unknown
+        out += spread(sums, sigma) * unknown
     return filled
 
 
-def _spread(sums: Array, sigma: float) -> Array:
+def spread(sums: Array, sigma: float, without: Array | None = None) -> Array:
     """Normalised convolution of (weighted values, weights), from coarser copies where weight is faint."""
-    total, weight = blur(sums, sigma)
+    total, weight = blur(sums, sigma) if without is None else blur(sums, sigma) - without
     if weight.min() < FAINT:
         if weight.size > 1:
-            coarse = enlarge(_spread(cell_sums(sums, 4) / 16, 1.0), 4, *total.shape)
+            coarse = enlarge(spread(cell_sums(sums, 4) / 16, 1.0), 4, *total.shape)
             # In a wide hole, the solver would stop before it had smoothed away the steps between cells.
             is_hole = np.count_nonzero(weight < FAINT) > WIDE_HOLE * weight.size
             total += FAINT * (local_mean(coarse, np.ones_like(coarse), 2.0) if is_hole else coarse)
