@@ -1,7 +1,7 @@
 """What a detector is given, and what several of them do with it."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,9 @@ from denoise_cli.image.filters import local_mean
 from denoise_cli.image.findings import Anchor, Findings
 from denoise_cli.image.levels import Range, impulse_values
 from denoise_cli.runtime.arrays import Array
+
+if TYPE_CHECKING:
+    from denoise_cli.image.neighbours import Neighbourhood
 
 
 class Scene(NamedTuple):
@@ -21,6 +24,7 @@ class Scene(NamedTuple):
     """For slow detectors: called with the parts done and the parts in all."""
     infrared: Array | None = None
     """(height, width, 1): a film scanner's infrared plane."""
+    neighbours: "Neighbourhood | None" = None
 
 
 def ends_and_scale(image: Array, settings: Detection) -> tuple[Range, Range]:

@@ -27,6 +27,8 @@ class Detection:
     missing: float | str | None = None
     """A value, or NODATA for the one that a file declares."""
     keep: float | str | None = None
+    temporal: bool | None = None
+    """Whether the frames are a sequence in time. None leaves it to the file."""
     own: Mapping[str, Any] = field(default_factory=dict)
     """Those of the detectors' own options that were given. `Option.of` reads them."""
     implied_by: str = ""

@@ -56,6 +56,10 @@ class Detector(NamedTuple):
     """Options that choose this detector when none is named."""
     may_flag_stars: bool = False
     """Whether it looks for sharp peaks, and so may take real signal for defects."""
+    may_flag_scenery: bool = False
+    """Whether it may take small things for defects. In a sequence, what moves with the scene is spared."""
+    needs_neighbours: bool = False
+    """Whether it compares frames. It then runs after the others, on what they have restored."""
     runs_first: bool = False
     """Whether its defects would hide others. Any other detector then sees the image without them."""
     finds_fixed_pattern: bool = False
@@ -73,7 +77,7 @@ class Detector(NamedTuple):
 THRESHOLD = Option(
     "threshold",
     5.0,
-    "higher flags less. Except for dust, it is in local standard deviations. [default: 5]",
+    "higher flags less. Except for dust and blotches, it is in local standard deviations. [default: 5]",
     "K",
     require_positive,
 )
@@ -143,6 +147,7 @@ DETECTORS = {
                 ),
             ),
             may_flag_stars=True,
+            may_flag_scenery=True,
             finds_fixed_pattern=True,
         ),
         Detector(
@@ -152,6 +157,7 @@ DETECTORS = {
             (THRESHOLD,),
             (Remedy("tracks", "it has tracks like those of cosmic rays"),),
             may_flag_stars=True,
+            may_flag_scenery=True,
         ),
         Detector(
             "dust",
@@ -169,6 +175,7 @@ DETECTORS = {
                     is_one_sided=True,
                 ),
             ),
+            may_flag_scenery=True,
             is_for_film=True,
         ),
         Detector(
@@ -177,6 +184,14 @@ DETECTORS = {
             "infrared:find",
             (THRESHOLD,),
             reads=("infrared",),
+            is_for_film=True,
+        ),
+        Detector(
+            "blotches",
+            "dirt and dropouts that last one frame of a sequence",
+            "blotches.detector:find",
+            (THRESHOLD,),
+            needs_neighbours=True,
             is_for_film=True,
         ),
         Detector(
@@ -195,3 +210,9 @@ INFRARED_READERS = tuple(name for name, row in DETECTORS.items() if "infrared" i
 REMEDIES = {
     remedy.seen: (detector, remedy) for detector in DETECTORS.values() for remedy in detector.remedies
 }
+COMPARERS = tuple(name for name, row in DETECTORS.items() if row.needs_neighbours)
+
+
+def is_on_film(noise: str | None) -> bool:
+    """For the kinds of noise that were found, joined by commas."""
+    return any(name in DETECTORS and DETECTORS[name].is_for_film for name in (noise or "").split(","))

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from training.corpus import Pool
-from training.examples import auto, dust, learned, sharp
+from training.examples import auto, blotches, dust, learned, sharp
 from training.simulate.basics import Random
 
 
@@ -39,5 +39,6 @@ MODELS = {
     "colour": _impulse_net(partial(learned.batch, 3), ("random, colour",), 40_000, further_steps=49_000),
     "sharp": Model("sharp:Cascade", sharp.batch, ("hot pixels", "tracks"), 24_000, 800, 32),
     "dust": _u_net("dust:DustNet", dust.batch, ("dust", "film"), 112_000),
+    "blotches": _u_net("blotches:BlotchNet", blotches.batch, ("blotches",), 24_000, showings=4),
 }
 """By the names of their files in denoise_cli/detection/weights."""

@@ -1,6 +1,6 @@
 """Trials: a clean picture, and the same with known damage."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import count
 from typing import NamedTuple
 
@@ -64,6 +64,8 @@ class Trial(NamedTuple):
     is_smeared: bool = False
     marks: Array | None = None
     """(height, width): a bit for each of the classifier's DEFECTS, where that plainly shows."""
+    neighbours: Sequence[Sequence[Array]] = ()
+    """In a clip: the damaged frames before it and those after it, each from the nearest."""
 
 
 def defect_trial(name: str, clean: Array, random: Random, real: RealDefects = DRAWN_ONLY) -> Trial | None:

@@ -1,0 +1,1 @@
+"""Dirt and dropouts that last one frame. `detector.py` is the way in."""

@@ -1,0 +1,133 @@
+"""How a frame differs from its neighbours, as the network is shown it. Training uses this same code."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from denoise_cli.image.filters import blur, cell_sums, dilated
+from denoise_cli.image.motion import patches_over
+from denoise_cli.image.neighbours import Neighbour, Neighbourhood, Still
+from denoise_cli.image.windows import Window
+from denoise_cli.kernels.layout import MOVED_HOP
+from denoise_cli.runtime.arrays import Array, enlarge
+
+NEIGHBOURS = 4
+LEAST_EXCESS = 10
+"""In grey levels. A pixel that lies this far outside its two nearest neighbours is a suspect."""
+SUSPECT_RIM = 2
+"""In pixels. Dirt has soft edges, which would draw the motion too."""
+CELL, FLICKER_SIGMA = 4, 4.0
+"""Flicker is measured in cells of this side, and smoothed over so many of them."""
+FLICKER_SPREAD = 4.0
+"""In grey levels. A cell that differs by much more than the rest shows dirt or motion, and not flicker."""
+GAIN_PRIOR = 100.0
+"""In squared grey levels. A picture with less contrast says little about a change of it."""
+FARTHEST_OFFER = 48
+"""In grey levels from the median of the neighbours. What lies beyond is their own dirt."""
+SOFTENING = 8.0
+"""In grey levels. Larger differences are shown by their square root."""
+FEATURES = 16
+
+
+class Survey(NamedTuple):
+    """Of a whole frame."""
+
+    suspects: Array
+    first: list[Array]
+    """The brightness of the two nearest neighbours, as they were moved before the suspects were hidden from
+    the search. That follows fast things, but may also follow one blotch to another."""
+    first_moves: list[Array]
+    neighbours: list[Neighbour]
+
+
+class Evidence(NamedTuple):
+    """Of a window."""
+
+    features: Array
+    """(height, width, FEATURES)."""
+    own: Array
+    """(channels, height, width), in grey levels."""
+    offers: Array
+    """(NEIGHBOURS, channels, height, width): what each neighbour would put there."""
+
+
+def _levelled(moved: Array, own: Array) -> Array:
+    """A neighbour's planes with the frame's own brightness and contrast, in place."""
+    counts = cell_sums(np.ones_like(own[:1]), CELL)
+    for plane, theirs, ours in zip(moved, *(cell_sums(x, CELL) / counts for x in (moved, own)), strict=True):
+        gain, middle = np.float32(1), np.median(theirs)
+        for refits in (1, 1, 0):
+            rest = ours - gain * theirs
+            rest -= (offset := np.median(rest[::2, ::2]))
+            weights = 1 / (1 + np.square(rest / (FLICKER_SPREAD * (1 + refits)))) ** 2
+            if refits:
+                contrast = theirs - middle
+                gain += (weights * rest * contrast).sum() / (weights * (contrast**2 + GAIN_PRIOR)).sum()
+        total, weight = blur(np.stack([rest * weights, weights]), FLICKER_SIGMA)
+        plane *= gain
+        plane += enlarge(offset + total / (weight + 1e-3), CELL, *plane.shape)
+    return moved
+
+
+def _excess(own: Array, first: Array, second: Array) -> Array:
+    """How far a plane lies above or below both of the others."""
+    return np.asarray(own - np.minimum(np.maximum(own, np.minimum(first, second)), np.maximum(first, second)))
+
+
+def _unmoved(frames: Neighbourhood, stills: Iterable[Still], window: Window) -> list[Array]:
+    return [frames.brightness(still.restored[window].transpose(2, 0, 1))[0] for still in stills]
+
+
+def survey(frames: Neighbourhood) -> Survey | None:
+    """None if nothing is suspect."""
+    nearest, whole = (
+        (frames.nearest(2) * 2)[:2],
+        np.s_[0 : len(frames.own.image), 0 : frames.own.image.shape[1]],
+    )
+    own, *unmoved = _unmoved(frames, [frames.own, *(one.still for one in nearest)], whole)
+    first = [
+        _levelled(one.moved(whole, (one.still.restored, frames.brightness)), own[None])[0] for one in nearest
+    ]
+    suspects = np.abs(_excess(own, *unmoved)) > LEAST_EXCESS
+    suspects &= np.maximum(np.abs(own - first[0]), np.abs(own - first[1])) > 2 * LEAST_EXCESS
+    suspects |= np.abs(_excess(own, *first)) > LEAST_EXCESS
+    if not suspects.any():
+        return None
+    hidden = dilated(suspects, SUSPECT_RIM)
+    stand_in = np.where(hidden, np.where(np.abs(own - first[0]) > np.abs(own - first[1]), *first), own)
+    moves = [one.moves for one in nearest]
+    return Survey(suspects, first, moves, frames.nearest(NEIGHBOURS, stand_in, hidden))
+
+
+def evidence(frames: Neighbourhood, found: Survey, window: Window) -> Evidence:
+    """The window begins where a patch of the motion does."""
+    to_grey, neighbours, nearest = frames.scale.to_grey, found.neighbours, (found.neighbours * 2)[:2]
+    own = to_grey(frames.own.restored[window].transpose(2, 0, 1))
+    moved = [_levelled(one.moved(window, (one.still.restored, to_grey)), own) for one in neighbours]
+    offers = np.stack((moved * NEIGHBOURS)[:NEIGHBOURS])
+    brightness, *unmoved = _unmoved(frames, [frames.own, *(one.still for one in nearest)], window)
+    first = [plane[window] for plane in found.first]
+    differences = np.empty((FEATURES - 5, *brightness.shape), np.float32)
+    np.subtract(own.mean(axis=0), offers.mean(axis=1), out=differences[:4])
+    for number, other in enumerate((*first, *unmoved), start=4):
+        np.subtract(brightness, other, out=differences[number])
+    differences[8], differences[9] = _excess(brightness, *first), _excess(brightness, *unmoved)
+    differences[10] = np.abs(_excess(own, *offers[:2])).max(axis=0)
+    differences.clip(-400, 400, out=differences)
+    differences /= np.sqrt(SOFTENING * (np.abs(differences) + SOFTENING))
+
+    features = np.empty((*brightness.shape, FEATURES), np.float32)
+    features[..., :-5] = differences.transpose(1, 2, 0)
+    features[..., -5] = (brightness - 127.5) / 64
+    features[..., -4] = 2 - len({one.side for one in nearest}) + (len(neighbours) < 2)
+    features[..., -3] = np.log(nearest[0].error + nearest[1].error + 0.5) - 1
+    cells = np.s_[:2, *(slice(side.start // MOVED_HOP, patches_over(side.stop)) for side in window)]
+    for number, both in ((-2, found.first_moves), (-1, [one.moves for one in nearest])):
+        speed = np.log1p((np.hypot(*both[0][cells]) + np.hypot(*both[1][cells])) / 4)
+        features[..., number] = enlarge(speed[:-1, :-1] + speed[1:, 1:], MOVED_HOP, *brightness.shape) / 2
+
+    low, high = np.minimum(offers[::2], offers[1::2]), np.maximum(offers[::2], offers[1::2])
+    median = (low.max(axis=0) + high.min(axis=0)) / 2
+    offers = median + (offers - median).clip(-FARTHEST_OFFER, FARTHEST_OFFER)
+    return Evidence(features, own, offers)
