@@ -8,7 +8,14 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from denoise_cli.detection.settings import LARGEST_WINDOW, NODATA, POLARITIES, Detection
-from denoise_cli.detection.table import DEFAULT_DETECTOR, DETECTORS, INFRARED_READERS, OPTIONS, PLAIN_AMF
+from denoise_cli.detection.table import (
+    COMPARERS,
+    DEFAULT_DETECTOR,
+    DETECTORS,
+    INFRARED_READERS,
+    OPTIONS,
+    PLAIN_AMF,
+)
 from denoise_cli.errors import OptionError, require, require_choice, require_count, require_positive
 from denoise_cli.image.corruption import NOISE_KINDS, Corruption
 from denoise_cli.optimize.selection import select_solver
@@ -26,6 +33,7 @@ if TYPE_CHECKING:
 
 DETECTING = (
     "noise",
+    "temporal",
     "only",
     *OPTIONS,
     "infrared",
@@ -37,7 +45,7 @@ DETECTING = (
     "paper",
 )
 """The options that `choose_detection` takes."""
-ALWAYS_USED = ("missing", "keep", "bayer", "paper")
+ALWAYS_USED = ("temporal", "missing", "keep", "bayer", "paper")
 """Those of them that have an effect whatever the others are."""
 
 
@@ -99,6 +107,10 @@ def choose_detection(noise: str | None = None, **options: Any) -> Detection:
         noises, implied_by = [*(() if noise is None else noises), *INFRARED_READERS], ""
     if given.pop("paper", None) and any(PLAIN_AMF in DETECTORS[n].options for n in noises if n in DETECTORS):
         given[PLAIN_AMF.name] = True
+    given["temporal"] = options.get("temporal")
+    if comparers := [name for name in noises if name in COMPARERS]:
+        require(given["temporal"] is not False, f"noise {comparers[0]} cannot go with --no-temporal")
+        given["temporal"] = True
     own = {name: given.pop(name) for name in OPTIONS if name in given}
     settings = Detection(tuple(dict.fromkeys(noises)), own=own, implied_by=implied_by, **given)
     require(
@@ -121,6 +133,10 @@ def choose_detection(noise: str | None = None, **options: Any) -> Detection:
 
 def chooses(settings: Detection) -> bool:
     return any(DETECTORS[name].chooses for name in settings.noises)
+
+
+def needs_neighbours(settings: Detection) -> bool:
+    return any(name in COMPARERS for name in settings.noises)
 
 
 def reads_infrared(settings: Detection) -> bool:

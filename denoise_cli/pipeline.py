@@ -3,15 +3,15 @@
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from denoise_cli.detection.advice import advice_on
 from denoise_cli.detection.dispatch import find_noise
-from denoise_cli.detection.scene import Scene
+from denoise_cli.detection.scene import Scene, merged
 from denoise_cli.detection.settings import Detection
-from denoise_cli.detection.table import DETECTORS, PLAIN_AMF
+from denoise_cli.detection.table import PLAIN_AMF, is_on_film
 from denoise_cli.detection.weighing import Verdict, Weighing, holes_kept, screened, worth_a_trial
 from denoise_cli.errors import DenoiseError
 from denoise_cli.image.enlargement import enlargement_of
@@ -32,6 +32,9 @@ from denoise_cli.restoration.scale import WorkingScale, working_scale
 from denoise_cli.restoration.settings import Restoration
 from denoise_cli.runtime.arrays import Array, equal_to
 from denoise_cli.runtime.tuning import tried_or
+
+if TYPE_CHECKING:
+    from denoise_cli.image.neighbours import Neighbourhood
 
 NO_NOISE = "no noise found"
 MOST_MASK_VALUES = 4
@@ -88,6 +91,29 @@ def detect(
     if mask.all() and looks_like_infrared(given):
         raise DenoiseError(f"the mask is non-zero everywhere; {INFRARED_AS_MASK}")
     return found._replace(mask=found.mask | (mask if scene.ignored is None else mask & ~scene.ignored))
+
+
+def joined(image: Array, *findings: Findings | None) -> Findings:
+    return merged(image, [((), found) for found in findings if found])
+
+
+def among(scene: Scene, before: Sequence[Array], after: Sequence[Array]) -> Scene:
+    """For `chosen`: with those of its neighbours that are like it, as they came."""
+    if not (before or after):
+        return scene
+    from denoise_cli.image.neighbours import Neighbourhood, Still
+
+    earlier, later = (
+        [Still.sound(image) for image in side if image.shape == scene.image.shape] for side in (before, after)
+    )
+    frames = Neighbourhood(Still.sound(scene.image), earlier, later)
+    return scene._replace(neighbours=frames if earlier or later else None)
+
+
+def follows(earlier: Array, later: Array) -> bool:
+    from denoise_cli.image import neighbours
+
+    return earlier.shape == later.shape and neighbours.follows(earlier, later)
 
 
 def unused_infrared(plane: Array | None, settings: Detection) -> tuple[str, ...]:
@@ -173,11 +199,6 @@ def _scale_of_what_is_left(
     return restoring_scale(image, lost, detection)
 
 
-def _wants_grain(found: Findings, options: Restoration) -> bool:
-    on_film = (name in DETECTORS and DETECTORS[name].is_for_film for name in (found.noise or "").split(","))
-    return any(on_film) if options.grain is None else options.grain
-
-
 def restore(
     image: Array,
     found: Findings,
@@ -188,6 +209,7 @@ def restore(
     reference: Array | None = None,
     jobs: int | None = None,
     progress: Progress | None = None,
+    neighbours: "Neighbourhood | None" = None,
 ) -> Result:
     """`protected` and `reference` must have the image's shape."""
     is_plain = found.anchor is None and protected is None and not detection.bayer
@@ -217,12 +239,14 @@ def restore(
             repairs.write(values, (*within(plane, window, image.shape), channel + copy))
 
     if scale:
-        task = Task(image, unknown, scale, options, detection.max_window, found.anchor, reference, mask)
+        task = Task(
+            image, unknown, scale, options, detection.max_window, found.anchor, reference, mask, neighbours
+        )
         copies = image.shape[2] if is_grey(image, unknown, mask, reference) else 1
         channels = slice(1 if copies > 1 else None)
         for plane in planes:
             traces += inpaint(task.cut((*plane, channels)), partial(deliver, plane), jobs, progress)
-            if _wants_grain(found, options):
+            if is_on_film(found.noise) if options.grain is None else options.grain:
                 for window, values in grained(
                     repairs.so_far()[plane], mask[plane], unknown[plane], scale, jobs
                 ):

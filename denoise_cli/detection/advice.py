@@ -13,6 +13,7 @@ REMARKS = {
     "infrared plane": "it has an infrared plane, which shows where the dirt is; try --noise infrared",
     "holes": "it has patches of zeros; if zero means no reading, try --missing 0",
     "much nan": "much of it is NaN, which is taken for damage; if NaN means no reading, try --keep nan",
+    "sequence": "its frames follow each other; try --temporal, which restores each from its neighbours too",
     "much signal": (
         "the flagged samples hold a large share of its signal, and some may be real; "
         "check with --preview, and try a higher --threshold or a smaller --size"

@@ -12,11 +12,22 @@ from denoise_cli.detection.auto.suspicions import IMPULSES
 from denoise_cli.detection.dispatch import find_noise
 from denoise_cli.detection.scene import Scene
 from denoise_cli.detection.settings import Detection
-from denoise_cli.detection.table import DEFAULT_DETECTOR, DETECTORS, INFRARED_READERS, OPTIONS, SIZE
+from denoise_cli.detection.table import (
+    COMPARERS,
+    DEFAULT_DETECTOR,
+    DETECTORS,
+    INFRARED_READERS,
+    OPTIONS,
+    SIZE,
+    THRESHOLD,
+)
 from denoise_cli.detection.weighing import Verdict, Weighing, holes_kept, screened, worth_a_trial
 from denoise_cli.errors import DenoiseError
 from denoise_cli.image.planes import looks_like_infrared
 from denoise_cli.runtime.tuning import tried_or
+
+TRIAL_THRESHOLD = 8.0
+"""For blotches. Only plain ones count, since a clean scene with fast things has doubtful ones."""
 
 
 def _has_infrared(scene: Scene, settings: Detection) -> bool:
@@ -27,6 +38,15 @@ def _has_infrared(scene: Scene, settings: Detection) -> bool:
         return bool(find_noise(scene, replace(settings, noises=INFRARED_READERS), None).mask.any())
     except DenoiseError:
         return False
+
+
+def _has_blotches(scene: Scene, settings: Detection) -> bool:
+    if scene.neighbours is None or not scene.neighbours.follows():
+        return False
+    found = find_noise(
+        scene, replace(settings, noises=COMPARERS, own={THRESHOLD.name: TRIAL_THRESHOLD}), None
+    )
+    return bool(found.noise and set(COMPARERS) & set(found.noise.split(",")))
 
 
 def _joined(noises: list[str], passed: list[Verdict]) -> dict[str, Any]:
@@ -53,9 +73,11 @@ def chosen(scenes: Iterable[Scene], settings: Detection, frames: int = 1) -> tup
     choosers = tuple(name for name in settings.noises if DETECTORS[name].chooses)
     noises, judged = [name for name in settings.noises if name not in choosers], list[Verdict]()
     weighing, kept = tried_or(Weighing(), settings.tunings).lenient(), dict[str, Any]()
-    looked_at = 0
+    looked_at = blotched = 0
     for scene in scenes:
         looked_at += 1
+        blotched += _has_blotches(scene, settings)
+        scene = scene._replace(neighbours=None)
         found = find_noise(scene, replace(settings, noises=choosers), None)
         kept = holes_kept(found.seen, settings) | kept
         if "much nan" in found.seen and settings.keep is None and not np.isnan(settings.reserved).any():
@@ -73,10 +95,12 @@ def chosen(scenes: Iterable[Scene], settings: Detection, frames: int = 1) -> tup
     passed = [one for one in passed if one.seen not in IMPULSES.values() or 2 * counts[one.seen] > looked_at]
     # It decides for each frame, so it also serves those that were not looked at.
     noises += [DEFAULT_DETECTOR] * (frames > 1 or not (noises or passed))
+    noises += COMPARERS * (2 * blotched >= looked_at > 0)
     options = _joined(noises, passed) | kept
     own = {name: value for name, value in options.items() if name in OPTIONS}
     shared = {name: value for name, value in options.items() if name not in ("noise", *own)}
     noises = options["noise"].split(",")
+    shared |= {"temporal": True} if set(COMPARERS) & set(noises) else {}
     return replace(
         settings, noises=tuple(noises), own={**own, **settings.own}, chosen=options, **shared
     ), judged

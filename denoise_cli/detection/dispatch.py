@@ -34,7 +34,8 @@ def _scenes(whole: Scene, bayer: bool) -> Iterator[tuple[tuple[slice, ...], Scen
         if hidden is None or not hidden.all():
             shown = with_stand_ins(image[*plane, channels], hidden)
             infrared = None if whole.infrared is None else whole.infrared[plane]
-            yield plane, whole._replace(image=shown, ignored=hidden, infrared=infrared)
+            neighbours = whole.neighbours and whole.neighbours.cut((*plane, channels))
+            yield plane, whole._replace(image=shown, ignored=hidden, infrared=infrared, neighbours=neighbours)
 
 
 def _run(function: str, whole: Scene, settings: Detection) -> Findings:
@@ -71,7 +72,10 @@ def _checked_for_signal(scene: Scene, found: Findings, settings: Detection) -> F
 
 @reusing_freed_blocks()
 def find_noise(whole: Scene, settings: Detection, missing: Array | None) -> Findings:
-    """The `missing` samples are flagged, and every detector adds NaN and infinity. The ignored never are."""
+    """The `missing` samples are flagged, and every detector adds NaN and infinity. The ignored never are.
+
+    If the scene has neighbours, only the detectors that need them run. Otherwise only the others do.
+    """
     image, ignored, parts = whole.image, whole.ignored, list[Findings]()
     seen: tuple[str, ...] = ()
     if settings.noises and image.dtype.kind == "f" and not (finite := np.isfinite(image)).all():
@@ -83,11 +87,17 @@ def find_noise(whole: Scene, settings: Detection, missing: Array | None) -> Find
         parts.append(Findings(missing, *MISSING, seen=seen))
     # The table runs from the general to the particular.
     scene = _without(whole, parts[0]) if parts else whole
-    for detector in (row for row in reversed(DETECTORS.values()) if row.name in settings.noises):
+    rows = (row for row in reversed(DETECTORS.values()) if row.needs_neighbours == bool(whole.neighbours))
+    firm = [found.mask for found in parts]
+    for detector in (row for row in rows if row.name in settings.noises):
         found = _run(detector.function, scene, settings)
         if detector.may_flag_stars and found.mask.any():
             found = _checked_for_signal(scene, found, settings)
         if detector.runs_first and len(settings.noises) > 1 and found.mask.any():
             scene = _without(scene, found)
         parts.append(found)
-    return merged(image, [((), found) for found in parts])
+        firm += [found.mask] * (not detector.may_flag_scenery)
+    found = merged(image, [((), found) for found in parts])
+    if settings.temporal and len(firm) < len(parts):
+        return found._replace(doubtful=found.mask & ~np.logical_or.reduce(firm))
+    return found

@@ -61,3 +61,5 @@ class Findings(NamedTuple):
     seen: tuple[str, ...] = ()
     """What else was seen and left alone, as `detection/advice.py` names it."""
     suspicions: Suspicions | None = None
+    doubtful: Array | None = None
+    """In a sequence: the flagged samples that the neighbouring frames may show to be scenery."""

@@ -55,6 +55,8 @@ class Tuning(NamedTuple):
 
 TUNINGS = {1: Tuning(), 3: Tuning(least_chance=0.08, sample_trust=0.008, doubt_power=1.6)}
 """By channels. In colour the model knows better, since the other channels vouch for a sample."""
+LEAST_MOVE_IN_TIME = 0.15
+"""In a sequence, fainter ringing is flagged, since the neighbouring frames can take it away."""
 MOST_TRUST = 100
 """It keeps the trust in a surely sound sample finite."""
 PLAIN_LOGIT = 2.2
@@ -120,6 +122,7 @@ def find(scene: Scene, settings: Detection, where: Array | None = None) -> Findi
         planes = working_planes(image[*part.seen, channels], scale).clip(0, 255)
         prediction = predict(planes, load_weights(settings.weights_of(NAMES[len(planes)])), part.inner)
         planes, tuning = planes[:, *part.inner].copy(), tried_or(TUNINGS[len(planes)], settings.tunings)
+        tuning = tuning._replace(least_move=LEAST_MOVE_IN_TIME) if settings.temporal else tuning
         flagged, target, trust = soft_findings(planes, prediction, tuning)
         flagged = of_polarity(flagged, planes - prediction.estimate, settings.only)
         if where is not None:
