@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from denoise_cli.api import add_noise, detect, restore
+    from denoise_cli.api import add_noise, detect, restore, restore_frames
     from denoise_cli.errors import DenoiseError
     from denoise_cli.image.metrics import psnr, ssim
     from denoise_cli.optimize.state import State
@@ -12,7 +12,18 @@ if TYPE_CHECKING:
     from denoise_cli.restoration.history import Iteration
 
 __version__ = "0.1.0"
-__all__ = ["DenoiseError", "Iteration", "Result", "State", "add_noise", "detect", "psnr", "restore", "ssim"]
+__all__ = [
+    "DenoiseError",
+    "Iteration",
+    "Result",
+    "State",
+    "add_noise",
+    "detect",
+    "psnr",
+    "restore",
+    "restore_frames",
+    "ssim",
+]
 
 # Loaded on first use, so that `denoise --help` does not pay for NumPy.
 _HOMES = {

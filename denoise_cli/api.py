@@ -1,94 +1,26 @@
 """The public functions: arrays in, keyword options named as the command's flags are."""
 
-import sys
 import warnings
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import Any, TypeGuard
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from denoise_cli import pipeline
-from denoise_cli.detection.scene import Scene
-from denoise_cli.detection.settings import NODATA, Detection
-from denoise_cli.errors import DenoiseError, require, require_count
-from denoise_cli.image.findings import Findings
+from denoise_cli.detection.settings import Detection
+from denoise_cli.errors import require_count
 from denoise_cli.image.levels import checked_image
-from denoise_cli.image.metrics import matched, require_same_shape
+from denoise_cli.image.metrics import matched
 from denoise_cli.image.noise import corrupt
+from denoise_cli.layers import Layers
 from denoise_cli.optimize.solvers import Rule
 from denoise_cli.options import choose_corruption, choose_detection, choose_restoration, idle_options
 from denoise_cli.pipeline import Result
 from denoise_cli.restoration.models.table import Model
 from denoise_cli.restoration.progress import Progress
 from denoise_cli.runtime.arrays import Array
-
-MOST_LIKELY_CHANNELS = 16
-
-
-def _is_masked(image: object) -> "TypeGuard[np.ma.MaskedArray[Any, Any]]":
-    """Without importing numpy.ma, which whoever made such an array has done."""
-    return "numpy.ma" in sys.modules and isinstance(image, np.ma.MaskedArray)
-
-
-class _Layers:
-    """An image split into its colour, as (height, width, channels), and any alpha channel."""
-
-    def __init__(self, image: ArrayLike, alpha_channel: bool | None) -> None:
-        self.whole = checked_image(image)
-        self._masked = image if _is_masked(image) else None
-        planes = np.atleast_3d(self.whole)
-        height, width, channels = planes.shape
-        if alpha_channel is None and channels > MOST_LIKELY_CHANNELS and channels > min(height, width):
-            raise DenoiseError(
-                f"shape {planes.shape} looks like a stack; pass each frame on its own, "
-                "or alpha_channel=False if the last axis really is channels"
-            )
-        has_alpha = channels in (2, 4) if alpha_channel is None else alpha_channel and channels > 1
-        self.colour, self.alpha = planes[..., : channels - has_alpha], planes[..., channels - has_alpha :]
-        hidden = None if self._masked is None else np.atleast_3d(np.ma.getmaskarray(self._masked))
-        hidden = None if hidden is None else hidden[..., : self.colour.shape[2]]
-        self.nodata = hidden if hidden is not None and hidden.any() else None
-
-    def examined(
-        self, settings: Detection, jobs: int | None, infrared: ArrayLike | None, given: Array | None = None
-    ) -> tuple[Scene, Findings, Detection]:
-        named = NODATA in (settings.missing, settings.keep)
-        require(
-            not named or self._masked is not None,
-            "only a file or a masked array declares nodata; for this array, give the number",
-        )
-        declared, gaps = (None, self.nodata) if settings.missing == NODATA else (self.nodata, None)
-        plane = self.alpha if infrared is None else np.atleast_3d(checked_image(infrared, "infrared plane"))
-        require_same_shape(self.colour.shape[:2], plane.shape[:2], "infrared plane")
-        scene = Scene(self.colour, declared, jobs, infrared=plane[..., :1] if plane.size else None)
-        if given is None:
-            hidden = pipeline.protected_samples(self.colour, settings, self.nodata)
-            settings, _ = pipeline.chosen([scene._replace(ignored=hidden)], settings)
-        scene = scene._replace(ignored=pipeline.protected_samples(self.colour, settings, declared))
-        missing = None if gaps is None else gaps.copy()
-        return scene, pipeline.detect(scene, settings, given=given, missing=missing), settings
-
-    def without_alpha(self, other: Array) -> Array:
-        planes = np.atleast_3d(other)
-        same = self.alpha.size and planes.shape[2] == self.whole.shape[2]
-        return planes[..., :-1] if same else planes
-
-    def joined(self, colour: Array, alpha: Array) -> Array:
-        whole = np.concatenate([colour, alpha], axis=2, dtype=colour.dtype) if alpha.size else colour
-        return whole.reshape(self.whole.shape)
-
-    def joined_mask(self, mask: Array) -> Array:
-        return self.joined(mask, np.zeros(self.alpha.shape, bool))
-
-    def joined_image(self, colour: Array, repaired: Array | None = None) -> Array:
-        """A masked array comes back as one, masked wherever it was and has not been repaired."""
-        whole = self.joined(colour, self.alpha)
-        if self._masked is None:
-            return whole
-        hidden = np.ma.getmaskarray(self._masked) & (True if repaired is None else ~repaired)
-        with np.errstate(over="ignore"):  # NumPy's own default fill value is too large for float16.
-            return np.ma.MaskedArray(whole, hidden, fill_value=self._masked.fill_value)
 
 
 def _detection(asked: dict[str, Any], model: Model | None = None) -> Detection:
@@ -150,7 +82,7 @@ def add_noise(
     """
     options = choose_corruption(density, kind, salt_ratio, range, whole_pixels)
     require_count("seed", seed, 0)
-    layers = _Layers(image, alpha_channel)
+    layers = Layers(image, alpha_channel)
     return layers.joined_image(corrupt(layers.colour, options, np.random.default_rng(seed), layers.nodata))
 
 
@@ -230,7 +162,7 @@ def detect(
     asked = dict(locals())
     options = _detection(asked)
     require_count("jobs", jobs, 1)
-    layers = _Layers(image, alpha_channel)
+    layers = Layers(image, alpha_channel)
     return layers.joined_mask(layers.examined(options, jobs, infrared)[1].mask)
 
 
@@ -325,7 +257,7 @@ def restore(
     options = choose_restoration(solver, model, potential, alpha, tol, max_iter, paper=paper, grain=grain)
     detection = _detection(asked, options.model)
     require_count("jobs", jobs, 1)
-    layers = _Layers(image, alpha_channel)
+    layers = Layers(image, alpha_channel)
     given = None if mask is None else layers.without_alpha(checked_image(mask, "mask"))
     clean = None if reference is None else layers.without_alpha(matched(reference, image)[0])
     scene, found, detection = layers.examined(detection, jobs, infrared, given)
@@ -347,3 +279,72 @@ def restore(
         else pipeline.doubt_about_mask(given)
     )
     return replace(result, image=layers.joined_image(result.image, flagged), mask=flagged, advice=advice)
+
+
+def restore_frames(
+    frames: Iterable[ArrayLike],
+    *,
+    solver: str | Rule | None = None,
+    model: str | None = None,
+    potential: str | None = None,
+    alpha: float | None = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    grain: bool | None = None,
+    mask: ArrayLike | None = None,
+    noise: str | None = None,
+    only: str | None = None,
+    max_window: int | None = None,
+    range: tuple[float, float] | None = None,
+    threshold: float | None = None,
+    size: int | None = None,
+    missing: float | str | None = None,
+    keep: float | None = None,
+    plain_amf: bool = False,
+    bayer: bool = False,
+    alpha_channel: bool | None = None,
+    jobs: int | None = None,
+) -> Iterator[Result]:
+    """Restore a sequence in time. Each frame is repaired with the help of those before and after it.
+
+    Parameters
+    ----------
+    frames : iterable of array_like
+        At least two images of one shape and type, in order. They are read a few ahead of the results, and
+        copied, so one buffer may serve them all.
+    noise : str, optional
+        As for `detect`, or "blotches", which finds what lasts only one frame. "any" chooses from the first
+        frames.
+    mask : array_like, optional
+        Non-zero at the samples to restore, in every frame. It replaces detection.
+    solver, model, potential, alpha, tol, max_iter, grain : optional
+        The options for restoring. See `restore`.
+    only, max_window, range, threshold, size, missing, keep, plain_amf, bayer, alpha_channel, jobs : optional
+        See `detect`.
+
+    Returns
+    -------
+    iterator of Result
+        One for each frame, made as it is asked for. Their `advice` is None.
+
+    Raises
+    ------
+    DenoiseError
+        At once if an option is not valid, and during iteration if a frame is not.
+
+    Examples
+    --------
+    >>> scene = np.random.default_rng(0).integers(60, 200, (40, 40), np.uint8)
+    >>> noisy = (add_noise(scene, 0.1, seed=number) for number in (1, 2, 3))
+    >>> results = restore_frames(noisy, noise="salt-pepper")
+    >>> [bool(np.abs(result.image - scene * 1.0).mean() < 0.5) for result in results]
+    [True, True, True]
+    """
+    asked = dict(locals())
+    options = choose_restoration(solver, model, potential, alpha, tol, max_iter, grain=grain)
+    detection = _detection(asked | {"temporal": True}, options.model)
+    require_count("jobs", jobs, 1)
+    given = None if mask is None else checked_image(mask, "mask")
+    from denoise_cli.frames import restored
+
+    return restored(iter(frames), detection, options, given, alpha_channel, jobs)

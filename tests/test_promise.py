@@ -13,7 +13,7 @@ from pictures import cat, face, load, save
 from PIL import Image
 
 from denoise_cli import DenoiseError, add_noise, detect, restore
-from denoise_cli.detection.table import DETECTORS
+from denoise_cli.detection.table import COMPARERS, DETECTORS
 from denoise_cli.image.repairs import Repairs
 from denoise_cli.restoration import atlas, inpaint
 from denoise_cli.restoration.models.table import MODELS
@@ -53,7 +53,7 @@ def case(size, channels, dtype, density, extras):
     st.sampled_from([(), (1,), (2,), (3,), (4,), (5,)]),
     st.sampled_from(TYPES),
     st.sampled_from(list(MODELS)),
-    st.sampled_from([*DETECTORS, "outliers,lines"]),
+    st.sampled_from([*(name for name in DETECTORS if name not in COMPARERS), "outliers,lines"]),
     st.one_of(st.just(0.0005), st.floats(0, 0.9)),
     st.sets(st.sampled_from(EXTRAS)),
     st.booleans(),

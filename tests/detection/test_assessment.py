@@ -114,6 +114,7 @@ def test_everything_that_can_be_seen_has_its_words():
         "much signal",
         "much nan",
         "infrared plane",
+        "sequence",
     }
     assert {name.replace(" ", "_") for name in REMEDIES} <= {*Weighing._fields}
 

@@ -160,7 +160,7 @@ def test_a_grey_jpeg_stored_as_colour_stays_grey():
 
 def test_the_weights_are_small_and_hold_only_numbers():
     files = list(WEIGHTS.glob("*.npz"))
-    assert sum(file.stat().st_size for file in files) < 3_500_000
+    assert sum(file.stat().st_size for file in files) < 3_800_000
     assert {array.dtype.name for file in files for array in np.load(file, allow_pickle=False).values()} == {
         "float16"
     }

@@ -6,7 +6,7 @@ from pictures import FOR_IMPULSES, cat, chart, clipped, face, page, sample, sens
 from PIL import Image, ImageFont
 from scipy import ndimage
 
-from denoise_cli import add_noise, detect, psnr, restore
+from denoise_cli import add_noise, detect, psnr, restore, restore_frames
 from denoise_cli.detection.table import DETECTORS
 from denoise_cli.restoration.models.table import MODELS
 
@@ -146,7 +146,10 @@ def test_nan_and_infinity_are_repaired_and_do_not_spread(noise, model):
     broken = clean.copy()
     broken[10:14, 10:13], broken[30, 30:32], broken[0, 0] = np.nan, np.inf, -np.inf
     plane = add_noise(np.full(clean.shape, 0.9), 0.002, salt_ratio=0, seed=0) if noise == "infrared" else None
-    result = restore(broken, noise=noise, model=model, infrared=plane)
+    if DETECTORS[noise].needs_neighbours:
+        result = next(restore_frames([broken, clean, broken], noise=noise, model=model))
+    else:
+        result = restore(broken, noise=noise, model=model, infrared=plane)
     assert result.mask[~np.isfinite(broken)].all()
     assert np.abs(result.image - clean).max() < 25
 
