@@ -8,8 +8,10 @@ from typing import IO, NamedTuple, Protocol
 from denoise_cli.errors import DenoiseError, Notice
 from denoise_cli.files.frame import Frame
 from denoise_cli.files.names import Run
+from denoise_cli.image.time_axis import TimeAxis
 from denoise_cli.runtime.arrays import Array
 
+UNKNOWN_LENGTH = 1 << 40
 HARMLESS_PIXELS = 1 << 24
 """A claim of up to this many costs little memory, even if it is false."""
 
@@ -52,6 +54,7 @@ class Decoded(NamedTuple):
     """An opened file. Frames are decoded as they are asked for."""
 
     length: int
+    """For a video it is an estimate, and UNKNOWN_LENGTH if it comes through a pipe."""
     frames: Iterator[Frame]
     left_out: tuple[str, ...] = ()
     """What the file holds that no output will."""
@@ -68,6 +71,7 @@ class Decoded(NamedTuple):
     """If its frames may come from several sensors: the `--dataset` for each."""
     pictures: tuple[tuple[int, ...], ...] = ()
     """For a document: the keys by which `Reading.picture` finds each image at once."""
+    time: TimeAxis = TimeAxis()
 
 
 class Destination(NamedTuple):
@@ -77,6 +81,7 @@ class Destination(NamedTuple):
     jobs: int | None
     run: Run
     cleanup: ExitStack
+    format: str = ""
 
 
 class Encoder(Protocol):

@@ -11,6 +11,7 @@ from denoise_cli.errors import DenoiseError, Notice
 from denoise_cli.files.codec import Decoded, Destination, Source
 from denoise_cli.files.frame import Frame
 from denoise_cli.files.stacks import Layout, frame_of, samples_of
+from denoise_cli.image.time_axis import TimeAxis
 
 
 class NpyDetails(NamedTuple):
@@ -46,6 +47,7 @@ def read(source: Source) -> Decoded:
         frames(),
         trailer=source.rest_from(start + size * layout.length),
         doubts=layout.doubts(source.alpha_channel),
+        time=TimeAxis.among(layout.leading),
     )
 
 

@@ -18,6 +18,7 @@ from denoise_cli.files.fits.units import Unit, retyped, units
 from denoise_cli.files.frame import Frame
 from denoise_cli.files.names import GZIP
 from denoise_cli.files.stacks import MOST_LISTED, NOT_SCIENCE
+from denoise_cli.image.time_axis import TimeAxis
 from denoise_cli.runtime.arrays import Array
 
 SCIENCE = "SCI"
@@ -115,6 +116,11 @@ def _is_scaled(unit: Unit) -> bool:
     return scale != (1, 0) and unit.sample_type.kind == unit.stored_type.kind
 
 
+def _time_axis(unit: Unit) -> TimeAxis:
+    names = [str(unit.header.get(f"CTYPE{axis}", "")).strip() for axis in range(len(unit.shape), 2, -1)]
+    return TimeAxis.among(unit.shape[:-2], names)
+
+
 def read(source: Source) -> Decoded:
     zipped = source.file.read(len(GZIP)) == GZIP
 
@@ -157,6 +163,7 @@ def read(source: Source) -> Decoded:
         has_gaps=has_blanks,
         is_mosaic=any(sorted(str(pattern).strip().upper()) == [*"BGGR"] for pattern in patterns),
         sensors=tuple(map(_label, chosen)) if len(chosen) > 1 else (),
+        time=_time_axis(chosen[0]) if all(unit.shape == chosen[0].shape for unit in chosen) else TimeAxis(),
     )
 
 

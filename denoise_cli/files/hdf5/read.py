@@ -16,6 +16,7 @@ from denoise_cli.files.frame import Frame
 from denoise_cli.files.hdf5.choose import chosen, layout_of
 from denoise_cli.files.hdf5.writers import require_no_writer
 from denoise_cli.files.stacks import Layout, frame_of
+from denoise_cli.image.time_axis import TimeAxis
 from denoise_cli.runtime.arrays import Array, equal_to
 
 LARGEST_SLAB = 1 << 28
@@ -68,6 +69,13 @@ def _require_written(dataset: Any, max_pixels: int) -> None:
             )
 
 
+def _axis_names(dataset: Any) -> list[str]:
+    """Their labels, or the names of NetCDF's dimensions."""
+    return [
+        axis.label or (str(axis[0].name).rpartition("/")[2] if len(axis) else "") for axis in dataset.dims
+    ]
+
+
 def read(source: Source) -> Decoded:
     require_no_writer(source.file)
     file = source.cleanup.enter_context(h5py.File(source.file, "r", rdcc_nbytes=0))
@@ -94,4 +102,5 @@ def read(source: Source) -> Decoded:
         own_format_only=("attributes and other datasets",) * (not is_alone),
         doubts=layout.doubts(source.alpha_channel),
         has_gaps=bool(nodata),
+        time=TimeAxis.among(layout.leading, _axis_names(dataset) if len(layout.leading) > 1 else ()),
     )

@@ -15,11 +15,13 @@ from denoise_cli.files.codec import Decoded, Source
 from denoise_cli.files.frame import Frame, stretch
 from denoise_cli.files.palette import without_needless_colour
 from denoise_cli.files.tiff import tags as tiff_tags
+from denoise_cli.files.tiff.axes import time_axis
 from denoise_cli.files.tiff.decode import needs_libtiff, samples_of
 from denoise_cli.files.tiff.directory import Layout
 from denoise_cli.files.tiff.fax import Fax
 from denoise_cli.files.tiff.survey import JPEG, Survey, pages, shows_measurements, survey
 from denoise_cli.files.tiff.tags import Slot, TiffDetails
+from denoise_cli.image.time_axis import TimeAxis
 from denoise_cli.runtime.arrays import Array
 
 LOSSLESS = {
@@ -66,6 +68,7 @@ def read(source: Source) -> Decoded:
         b"" if found.overwritable else source.rest_from(found.end),
         has_gaps=NODATA in first.tags or bool(found.masks),
         is_mosaic=first.photometric == PHOTOMETRIC.CFA,
+        time=time_axis(tiff) if found.length > 1 else TimeAxis(),
     )
 
 
