@@ -114,6 +114,7 @@ class AtomicFile:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._temporary: Path | None = None
+        self._stream: IO[bytes] | None = None
         self.file: IO[bytes] = io.BytesIO()
         with blamed_on(path, "write"):
             if is_stream(path):
@@ -135,8 +136,9 @@ class AtomicFile:
         return self
 
     def __exit__(self, *_: object) -> None:
-        with suppress(OSError):
-            self.file.close()
+        for file in filter(None, (self.file, self._stream)):
+            with suppress(OSError):
+                file.close()
         if self._temporary:
             self._temporary.unlink(missing_ok=True)
 
@@ -148,7 +150,7 @@ class AtomicFile:
         with blamed_on(self.path, "write"):
             self.file.flush()
             if self._temporary is None:
-                self._pour()
+                self.pass_on()
                 return []
             if self._raw.failure:
                 raise self._raw.failure
@@ -177,16 +179,21 @@ class AtomicFile:
                     raise FileError(self.path, cause) from error
                 time.sleep(LOCK_SECONDS / 20)
 
-    def _pour(self) -> None:
+    def pass_on(self) -> None:
+        """A stream gets what has been written so far, which can then not be taken back."""
+        if self._temporary is not None:
+            return
+        with blamed_on(self.path, "write"):
+            if self.path != STANDARD_STREAM and self._stream is None:
+                descriptor = _descriptor_of(self.path)
+                # Opening a descriptor again by name would empty a file that is being appended to.
+                self._stream = io.FileIO(
+                    self.path if descriptor is None else descriptor, "w", descriptor is None
+                )
+            self.file.seek(0)
+            write_all(self._stream or sys.stdout.buffer, self.file.read())
         self.file.seek(0)
-        if self.path == STANDARD_STREAM:
-            write_all(sys.stdout.buffer, self.file.read())
-        elif (descriptor := _descriptor_of(self.path)) is not None:
-            # Opening it again by name would empty a file that is being appended to.
-            with io.FileIO(descriptor, "w", closefd=False) as stream:
-                write_all(stream, self.file.read())
-        else:
-            self.path.write_bytes(self.file.read())
+        self.file.truncate()
 
 
 def _temporary_name(process: int, mark: str) -> str:

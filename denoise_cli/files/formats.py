@@ -47,6 +47,8 @@ class Searched(Enum):
     """Not if another image has the same stem, as photo.avif beside photo.jpg: their outputs would clash."""
     IF_ALONE = auto()
     """Only if there are no other images. Among pictures, such a file is mostly something else."""
+    AS_A_LAST_RESORT = auto()
+    """Only if there is nothing else at all."""
 
 
 class Capacity(NamedTuple):
@@ -93,6 +95,26 @@ class Format(NamedTuple):
     """For encoders whose lossless mode cannot be relied on. Others are read back only to replace an input."""
     is_document: bool = False
     """Whether it holds separate images among other things. It is written only as a copy of an input."""
+    is_video: bool = False
+    """Then it is written only from a video, and a video only as one."""
+    flows: bool = False
+    """Whether it passes through a pipe a frame at a time."""
+
+
+def _video(name: str, signature: bytes, *other_suffixes: str, flows: bool = False) -> Format:
+    return Format(
+        name,
+        (f".{name}", *other_suffixes),
+        signature,
+        "video.read:read",
+        "video.write:VideoEncoder",
+        Capacity(),
+        stays=True,
+        searched=Searched.AS_A_LAST_RESORT,
+        extra="video",
+        is_video=True,
+        flows=flows,
+    )
 
 
 DEFAULT_FORMAT, WIDEST_FORMAT, ANY_OTHER = "png", "tiff", "other"
@@ -238,6 +260,11 @@ FORMATS = {
             always_read_back=True,
             is_document=True,
         ),
+        _video("mkv", rb"\x1a\x45\xdf\xa3.{0,40}matroska"),
+        _video("mov", rb"....(ftypqt  |moov|mdat|wide)"),
+        _video("mp4", rb"....ftyp(?!hei[cxms]|hev[cx]|m[is]f1|crx |M4[ABP] )", ".m4v"),
+        _video("avi", rb"RIFF....AVI "),
+        _video("y4m", rb"YUV4MPEG2 ", flows=True),
         Format(
             ANY_OTHER,
             OTHER_SUFFIXES,
@@ -251,4 +278,5 @@ FORMATS = {
         ),
     )
 }
-WRITTEN = [name for name, row in FORMATS.items() if row.encoder and not row.is_document]
+WRITTEN = [name for name, row in FORMATS.items() if row.encoder and not (row.is_document or row.is_video)]
+VIDEOS = [name for name, row in FORMATS.items() if row.is_video]

@@ -65,6 +65,9 @@ class Frame:
     """(height, width): each pixel's place in the palette when it was read."""
     display_table: Array | None = None
     """(256, 3): the false colours in which 8-bit measurements are shown."""
+    chroma: Array | None = None
+    """(height, width, 2), perhaps smaller than `colour`, which is then a video's brightness."""
+    is_interlaced: bool = False
     milliseconds: float | None = None
     metadata: Metadata = field(default_factory=Metadata)
     native: Details | None = None

@@ -24,6 +24,8 @@ class Run(NamedTuple):
     """The tag in the outputs' names, such as "restored"."""
     alone: bool = True
     in_place: bool = False
+    crf: int | None = None
+    """For a video that may lose detail: how much, on H.264's scale."""
 
 
 def split_name(path: PurePath) -> tuple[str, str]:

@@ -1,25 +1,26 @@
 """Opening an image file of any format. A path is only ever a local file."""
 
-import io
 import logging
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+from itertools import chain, count, islice
 from pathlib import Path
 from typing import IO
 
 from denoise_cli.errors import DenoiseError, FileError
 from denoise_cli.files import camera_raw, unread
 from denoise_cli.files.atomic import STANDARD_STREAM, blamed_on, is_pipe
-from denoise_cli.files.codec import Decoded, Source
-from denoise_cli.files.formats import ANY_OTHER, FORMATS, Reading
+from denoise_cli.files.codec import UNKNOWN_LENGTH, Decoded, Source
+from denoise_cli.files.formats import ANY_OTHER, FORMATS, VIDEOS, Reading
 from denoise_cli.files.frame import Frame
 from denoise_cli.files.names import HEAD_BYTES, format_of_content, natural_output
 from denoise_cli.runtime.extras import require_extra
 from denoise_cli.runtime.lazy import load
 
 COPIED_AT_ONCE = 1 << 20
+PREVIEWED_FRAMES = 20
 
 # Decoders log what they then raise, or what does not matter; either would be a second line.
 for _library in ("imagecodecs", "tifffile", "PIL"):
@@ -33,10 +34,12 @@ class ImageReader:
         self, path: Path, reading: Reading, file: IO[bytes] | None = None, *, may_be_empty: bool = False
     ) -> None:
         self.path, self._reading = path, reading
+        self._begun: Iterator[Frame] | None = None
         with ExitStack() as self._cleanup:
             with blamed_on(path, "read"):
-                self._file = file or self._cleanup.enter_context(_open(path))
+                self._file = file or _open(path, self._cleanup)
             self.format = self._recognise()
+            self.is_video = FORMATS[self.format].is_video
             with self._decoding():
                 self._unread: Decoded | None = self._decode()
             if FORMATS[self.format].is_document and not (self._unread.length or may_be_empty):
@@ -56,14 +59,27 @@ class ImageReader:
         self._cleanup.close()
 
     def __iter__(self) -> Iterator[Frame]:
+        frames, self._begun = self._begun or self._frames(), None
+        return frames
+
+    def _frames(self) -> Iterator[Frame]:
         with self._decoding():
             frames, self._unread = (self._unread or self._decode()).frames, None
-        for _ in range(self.length):
+        for _ in count() if self.is_video else range(self.length):
             with self._decoding():
-                frame = next(frames, None)
-                if frame is None:
+                if (frame := next(frames, None)) is None and not self.is_video:
                     raise ValueError("it has fewer frames than it says")
+            if frame is None:
+                return
             yield frame
+
+    def preview(self) -> tuple[Iterable[Frame], int]:
+        """Frames to look at before the work, and about how many. Of a pipe, they are the first few."""
+        if self._file.seekable() and self.length != UNKNOWN_LENGTH:
+            return self, self.length
+        first = list(islice(frames := iter(self), PREVIEWED_FRAMES))
+        self._begun = chain(iter(first), frames)
+        return first, len(first)
 
     def copy_to(self, file: IO[bytes]) -> None:
         self._file.seek(0)
@@ -108,12 +124,12 @@ class ImageReader:
         except MemoryError as error:
             raise FileError(self.path, "not enough memory to decode it") from error
         except Exception as error:  # Decoders raise every kind of error on damaged data.
-            cause = str(error) or type(error).__name__
+            cause = getattr(error, "strerror", None) if self.format in VIDEOS else None
+            cause = cause or str(error) or type(error).__name__
             kind = "image" if self.format == ANY_OTHER else self.format.upper()
             raise FileError(self.path, f"damaged or unsupported {kind} file: {cause}") from error
 
 
-def _open(path: Path) -> IO[bytes]:
-    if path == STANDARD_STREAM:
-        return io.BytesIO(sys.stdin.buffer.read())
-    return io.BytesIO(path.read_bytes()) if is_pipe(path) else path.open("rb")
+def _open(path: Path, cleanup: ExitStack) -> IO[bytes]:
+    file = sys.stdin.buffer if path == STANDARD_STREAM else cleanup.enter_context(path.open("rb"))
+    return load(__package__, "pipes:from_pipe")(file) if is_pipe(path) else file

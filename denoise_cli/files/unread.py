@@ -21,9 +21,9 @@ UNREAD = {
     ),
     "a DICOM file": (rb".{128}DICM", _with_python("pydicom", "pydicom.dcmread('FILE').pixel_array")),
     "a HEIF picture": (rb"....ftyp(hei[cxms]|hev[cx]|m[is]f1)", MAGICK),
-    "a video": (
-        rb"....(ftyp|moov|mdat)|RIFF....AVI |\x1a\x45\xdf\xa3|\0\0\x01[\xb3\xba]|FLV\x01|\x30\x26\xb2\x75",
-        "ffmpeg -i FILE frame%05d.png",
+    "a video in another container": (
+        rb"\x1a\x45\xdf\xa3|\0\0\x01[\xb3\xba]|FLV\x01|\x30\x26\xb2\x75",
+        "ffmpeg -i FILE -c copy out.mkv",
     ),
     "a Photoshop file of over 8 bits, or a large document": (
         rb"8BPS(\0\x02|\0\x01.{16}\0[\x10\x20])",

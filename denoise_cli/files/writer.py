@@ -66,7 +66,7 @@ class ImageWriter(AtomicFile):
         self._replaces, self._meant = replaces, Fingerprints(self.holds, replaces is not None)
         self._unverified = replaces is not None or FORMATS[name].always_read_back
         encoder = load(__package__, FORMATS[name].encoder)
-        self._encoder: Encoder = encoder(Destination(self.file, path, length, jobs, run, self._cleanup))
+        self._encoder: Encoder = encoder(Destination(self.file, path, length, jobs, run, self._cleanup, name))
 
     def __exit__(self, *error: object) -> None:
         with suppress(OSError):
@@ -95,6 +95,8 @@ class ImageWriter(AtomicFile):
             self._unverified |= inexact is not None and self._length == 1
             if self._unverified:
                 self._meant.add(frame, inexact)
+        if FORMATS[self.format].flows:
+            self.pass_on()
 
     def finish(self, trailer: bytes = b"") -> list[Notice]:
         with self._encoding():

@@ -12,6 +12,7 @@ EXTRAS = {
     "hdf5": ("h5py", "hdf5plugin"),
     "pdf": ("pikepdf", "pypdfium2"),
     "plot": ("matplotlib",),
+    "video": ("av",),
 }
 
 

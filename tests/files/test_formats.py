@@ -41,7 +41,9 @@ def as_channels(read, count):
 
 
 def test_every_row_has_its_layouts():
-    assert [name for name, row in FORMATS.items() if not (LAYOUTS.get(name) or row.is_document)] == []
+    assert [
+        name for name, row in FORMATS.items() if not (LAYOUTS.get(name) or row.is_document or row.is_video)
+    ] == []
 
 
 @pytest.mark.parametrize(
