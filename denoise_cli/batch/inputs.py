@@ -55,6 +55,17 @@ def find_inputs(
     return list(items.values())
 
 
+def in_natural_order(items: list[Item]) -> list[Item]:
+    """Folder by folder, and with 2 before 10."""
+
+    def natural(path: Path) -> list[int | str]:
+        return [int(part) if odd % 2 else part for odd, part in enumerate(re.split(r"([0-9]+)", str(path)))]
+
+    return sorted(
+        items, key=lambda item: (natural(item.name.parent), natural(item.source.parent), natural(item.source))
+    )
+
+
 def _search(
     word: str,
     recursive: bool,
@@ -83,8 +94,8 @@ def _search(
             continue
         elif tag_of(found) not in own_tags and (name := _image_format(found)):
             # A pattern that spells out the suffix asks for that format.
-            asked = everything or (is_glob(word) and format_of_name(path) == name)
             row = FORMATS[name]
+            asked = (everything and not row.is_video) or (is_glob(word) and format_of_name(path) == name)
             asked |= formats_stay and row.stays and row.searched is Searched.UNLESS_A_TWIN
             images[found] = Searched.ALWAYS if asked else row.searched
     yield from (Item(found, found.relative_to(root)) for found in _wanted(images))
@@ -97,7 +108,11 @@ def _wanted(images: dict[Path, Searched]) -> list[Path]:
         for path, rule in images.items()
         if rule is Searched.ALWAYS or (rule is Searched.UNLESS_A_TWIN and _stem(path) not in stems)
     ]
-    return pictures or list(images)
+    return (
+        pictures
+        or [path for path, rule in images.items() if rule is not Searched.AS_A_LAST_RESORT]
+        or list(images)
+    )
 
 
 def _image_format(path: Path) -> str | None:

@@ -32,6 +32,7 @@ class Request:
     """Files or folders to read with each input."""
     datasets: bool = False
     """Whether a dataset was named, which asks for the files that have such things."""
+    crf: int | None = None
 
     @property
     def many(self) -> bool:
@@ -85,7 +86,8 @@ def plan(request: Request) -> list[Item]:
         ]
     tag = "" if request.is_folder(request.output) else request.tag
     items = [
-        replace(item, run=Run(item.source.name, tag, len(items) == 1, request.in_place)) for item in items
+        replace(item, run=Run(item.source.name, tag, len(items) == 1, request.in_place, request.crf))
+        for item in items
     ]
     for key, path in beside.items():
         items = with_partners(items, key, path, request.recursive)
@@ -165,7 +167,8 @@ def with_partners(items: list[Item], key: str, place: Path, recursive: bool) -> 
 
 
 def _mask_format(item: Item) -> str:
-    return WIDEST_FORMAT if FORMATS[name := natural_format(item.source)].is_document else name
+    row = FORMATS[natural_format(item.source)]
+    return WIDEST_FORMAT if row.is_document or row.is_video else row.name
 
 
 def _targets(item: Item, request: Request, sides: Mapping[str, str]) -> dict[str, Target]:

@@ -8,6 +8,7 @@ from denoise_cli.cli import flags
 from denoise_cli.cli.printing import counted, percent, printable
 from denoise_cli.cli.sections import Sectioned
 from denoise_cli.detection.table import DETECTORS
+from denoise_cli.errors import require
 from denoise_cli.options import choose_detection, chooses, idle_options
 
 
@@ -40,6 +41,9 @@ def detect(**given: Any) -> None:
     if given["common"] and (chooses(options) or (given["noise"] is None and given["missing"] is None)):
         given["noise"] = ",".join(name for name, row in DETECTORS.items() if row.finds_fixed_pattern)
         options = choose_detection(**given)
+    require(
+        not (given["common"] and options.temporal), "--common cannot go with --temporal or --noise blotches"
+    )
     reading = flags.reading_from(given, options)
 
     from denoise_cli.cli.driver import planned
@@ -48,7 +52,7 @@ def detect(**given: Any) -> None:
     from denoise_cli.jobs.detect import Detect
     from denoise_cli.jobs.job import Item, Report
 
-    driver, items = planned(given, "mask", beside=("truth", "infrared"))
+    driver, items = planned(given | {"temporal": options.temporal}, "mask", beside=("truth", "infrared"))
     driver.warn(idle_options(given))
 
     def describe(item: Item, report: Report) -> None:

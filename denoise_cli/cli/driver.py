@@ -7,6 +7,7 @@ from contextlib import closing
 from functools import partial
 from typing import Any
 
+from denoise_cli.batch.inputs import in_natural_order
 from denoise_cli.batch.plan import Request, make_folders, one_for_all, plan
 from denoise_cli.cli.fallback import FallbackNotice
 from denoise_cli.cli.printing import FAILED, Printer, counted
@@ -55,7 +56,7 @@ class Driver:
 
         try:
             show_ready()
-            with closing(self._execute(job, [items[number] for number in todo])) as finished:
+            with closing(self._execute(job, [items[number] for number in todo], items)) as finished:
                 for count, (place, report) in enumerate(finished, start=1):
                     self.printer.progress(count / len(todo), f"{count:,}/{len(todo):,} files")
                     if count == len(todo):
@@ -103,13 +104,17 @@ class Driver:
         if written and written[0].format != "csv" and is_terminal(sys.stdout):
             raise OptionError("standard output is a terminal; redirect it or name a file with -o")
 
-    def _execute(self, job: Job, items: list[Item]) -> Generator[tuple[int, Report], None, None]:
+    def _execute(
+        self, job: Job, items: list[Item], every: list[Item]
+    ) -> Generator[tuple[int, Report], None, None]:
         jobs = self.given.get("jobs") or available_cores()
         finished: Iterator[tuple[int, Report]]
         if self.given.get("scheduler") and items:
             from denoise_cli.batch.cluster import run_on_cluster
 
             finished = run_on_cluster(job, items, self.given["scheduler"])
+        elif self.many and self.given.get("temporal"):
+            finished = self._run_as_reel(job, items, every, jobs)
         elif len(items) > 1 and not self._in_turn:
             from denoise_cli.batch.pool import run_locally
 
@@ -118,6 +123,16 @@ class Driver:
             finished = self._run_here(job, items, jobs)
         yield from finished
 
+    def _run_as_reel(
+        self, job: Job, items: list[Item], every: list[Item], threads: int
+    ) -> Iterator[tuple[int, Report]]:
+        from denoise_cli.jobs.frames import FrameJob
+        from denoise_cli.jobs.reel import Reel
+
+        assert isinstance(job, FrameJob)
+        with closing(Reel(job, every, {item.source for item in items}, threads)) as reel:
+            yield from self._run_here(reel, items, threads)
+
     def _run_here(self, job: Job, items: list[Item], threads: int) -> Iterator[tuple[int, Report]]:
         for place, item in enumerate(items):
             with self._fallback.punctually():
@@ -125,7 +140,7 @@ class Driver:
             yield place, report
 
     def _advance(self, done: int, count: int, share: float) -> None:
-        self.printer.progress((done + share) / count)
+        self.printer.progress((done + min(share, 1)) / count)
 
     def _show(self, item: Item, report: Report | None, describe: Describe, main: str) -> None:
         failed = report is not None and (report.error is not None or not report.written)
@@ -170,6 +185,7 @@ def planned(
         {key: given[key] for key in side_files},
         {key: given[key] for key in beside},
         bool(given["dataset"]),
+        given.get("crf"),
     )
     if request.in_place and given["skip_existing"]:
         raise OptionError("--skip-existing cannot go with --in-place, where every output exists")
@@ -178,5 +194,6 @@ def planned(
         items = [item]
     else:
         items = plan(request)
+        items = in_natural_order(items) if given.get("temporal") else items
     make_folders(items, request)
     return Driver(given, request.many, uses_kernels=tag != "noisy"), items

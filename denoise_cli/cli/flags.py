@@ -9,7 +9,7 @@ from click.shell_completion import CompletionItem
 from denoise_cli.detection.settings import DEFAULT_WINDOW, POLARITIES, Detection
 from denoise_cli.detection.table import DEFAULT_DETECTOR, DETECTORS, OPTIONS, Option
 from denoise_cli.errors import require
-from denoise_cli.files.formats import DEFAULT_MAX_PIXELS, WRITTEN, Reading
+from denoise_cli.files.formats import DEFAULT_MAX_PIXELS, VIDEOS, WRITTEN, Reading
 from denoise_cli.optimize.solvers import SOLVERS
 from denoise_cli.options import flag_name, reads_infrared
 from denoise_cli.papers import PAPERS
@@ -98,9 +98,10 @@ def output(tag: str) -> Decorator:
         ),
         click.option(
             "--format",
-            type=click.Choice(WRITTEN),
+            type=click.Choice(WRITTEN + VIDEOS),
             metavar="NAME",
-            help=f"For a folder or stdout: {', '.join(WRITTEN)}. [default: png; data formats stay]",
+            help=f"For a folder or stdout: {', '.join(WRITTEN + VIDEOS)}. "
+            "[default: png; data formats and video stay]",
         ),
         click.option(
             "--skip-existing", is_flag=True, help="Pass over inputs whose output exists: resumes a run."
@@ -114,6 +115,12 @@ detection = together(
         metavar="KIND",
         shell_complete=completer(DETECTORS),
         help=f"{_described(DETECTORS)} Join several with commas. [default: {DEFAULT_DETECTOR}]",
+    ),
+    click.option(
+        "--temporal/--no-temporal",
+        default=None,
+        help="Take the frames, or the files, as a sequence in time, and use each one's neighbours. "
+        "[default: only for video]",
     ),
     click.option("--only", type=click.Choice(POLARITIES), help="Flag only bright, or only dark, impulses."),
     *map(own_option, OPTIONS.values()),

@@ -17,7 +17,7 @@ from denoise_cli.options import choose_detection, choose_restoration, idle_optio
 from denoise_cli.restoration.models.table import DEFAULT_MODEL
 
 CHOICES = ("solver", "model", "potential", "alpha", "tol", "max_iter", "paper", "grain")
-FILM_DETECTORS = " and ".join(name for name, row in DETECTORS.items() if row.is_for_film)
+FILM_DETECTORS = ", ".join(name for name, row in DETECTORS.items() if row.is_for_film)
 SOLVER_HELP = f"One of {', '.join(SOLVERS)}; with constants, as in mcg:t=2; or your own FILE.py:FUNCTION."
 
 
@@ -25,6 +25,12 @@ SOLVER_HELP = f"One of {', '.join(SOLVERS)}; with constants, as in mcg:t=2; or y
 @flags.inputs
 @flags.output("restored")
 @flags.in_place
+@click.option(
+    "--crf",
+    type=click.IntRange(1, 51),
+    metavar="N",
+    help="Compress a video with loss, as H.264. 18 looks nearly lossless. [default: no loss]",
+)
 @click.option(
     "--solver",
     metavar="NAME",
@@ -71,6 +77,8 @@ def restore(**given: Any) -> None:
       denoise restore noisy.png -o best.png --model patches
       denoise restore scans/ -o cleaned/ --recursive --skip-existing
       denoise restore slide.tif --noise dust --preview check.png
+      denoise restore film.mkv --noise blotches
+      denoise restore frames/ -o cleaned/ --temporal
       denoise restore frame.fits --noise cosmic,lines
       denoise restore depth.png --missing 0
       cat noisy.png | denoise restore - -q > restored.png
@@ -85,7 +93,10 @@ def restore(**given: Any) -> None:
     from denoise_cli.jobs.restore import Restore
 
     driver, items = planned(
-        given, "restored", ("mask_out", "log", "preview"), ("mask", "reference", "infrared")
+        given | {"temporal": detection.temporal},
+        "restored",
+        ("mask_out", "log", "preview"),
+        ("mask", "reference", "infrared"),
     )
     driver.warn(idle_options(given, model))
     clean = 0
@@ -113,7 +124,7 @@ def restore(**given: Any) -> None:
     histories = 0 if driver.many else math.inf if given["verbose"] else 1
     advise = not given["quiet"] or given["as_json"]
     driver.run(
-        Restore(detection, choices, advise, histories, flags.reading_from(given, detection)), items, describe
+        Restore(detection, advise, flags.reading_from(given, detection), choices, histories), items, describe
     )
     driver.finish("restored", f"no noise found in {clean:,}" if clean else "")
 

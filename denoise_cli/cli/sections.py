@@ -5,8 +5,9 @@ import click
 from denoise_cli.detection.table import OPTIONS
 
 SECTIONS = {
-    "Output": "output format in_place skip_existing",
-    "Detection": f"noise only {' '.join(OPTIONS)} infrared missing keep mask common range bayer max_window",
+    "Output": "output format crf in_place skip_existing",
+    "Detection": f"noise temporal only {' '.join(OPTIONS)} infrared "
+    "missing keep mask common range bayer max_window",
     "Restoration": "paper model grain solver potential alpha weight tol max_iter",
     "Checking the result": "preview mask_out reference truth log csv plot",
     "Inputs and batches": "recursive dataset alpha_channel max_pixels jobs scheduler",

@@ -28,7 +28,7 @@ class AddNoise:
         changed = samples = 0
         with OpenFiles(item, self.reading, threads) as files:
             options = replace(self.options, range=self.options.range or stack_range(files.source))
-            for number, (frame, _) in enumerate(files.steps(), start=1):
+            for number, (frame, *_) in enumerate(files.steps(), start=1):
                 salt_ratio = 1 - options.salt_ratio if frame.inverted else options.salt_ratio
                 noisy = corrupt(
                     frame.colour, replace(options, salt_ratio=salt_ratio), random, frame.protected

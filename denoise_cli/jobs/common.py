@@ -14,7 +14,7 @@ from denoise_cli.image.metrics import described
 from denoise_cli.jobs.detect import Tally
 from denoise_cli.jobs.examine import Examiner
 from denoise_cli.jobs.job import Item, Progress, Report
-from denoise_cli.jobs.open_files import OpenFiles
+from denoise_cli.jobs.open_files import OpenFiles, Step
 
 FEWEST_FRAMES = 3
 
@@ -26,7 +26,7 @@ class DetectCommon:
 
     def __call__(self, item: Item, threads: int, progress: Progress) -> Report:
         with OpenFiles(item, self.reading, threads, frames_out=1) as files:
-            first, beside = next(files.steps())
+            first, beside, _ = next(files.steps())
             shape, paths = first.colour.shape, (item.source, *item.companions)
             total = Accumulator(shape, self.options)
             for done, path in enumerate(paths):
@@ -36,7 +36,7 @@ class DetectCommon:
                         if frame.colour.shape != shape:
                             this, that = described(frame.colour.shape), described(shape)
                             raise FileError(path, f"it is {this}, but the first frame is {that}")
-                        found = examiner.examine(frame, threads, lambda *_: None, {})
+                        found = examiner.examine(Step(frame, {}), threads, lambda *_: None)
                         total.add(Scene(frame.colour, examiner.protected(frame)), found.mask)
                         examiner.note(found, files.report)
                         progress((done + number / reader.length) / len(paths))

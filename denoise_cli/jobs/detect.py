@@ -1,15 +1,13 @@
 """Finding the noise in one file."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from denoise_cli import pipeline
-from denoise_cli.detection.settings import Detection
-from denoise_cli.files.formats import Reading
 from denoise_cli.jobs.examine import Examiner
-from denoise_cli.jobs.job import Item, Progress, Report
+from denoise_cli.jobs.frames import FrameJob, Outcome
 from denoise_cli.jobs.open_files import OpenFiles
 from denoise_cli.runtime.arrays import Array
 
@@ -38,30 +36,15 @@ class Tally:
 
 
 @dataclass(frozen=True)
-class Detect:
-    options: Detection
-    advise: bool
-    reading: Reading
-
-    def __call__(self, item: Item, threads: int, progress: Progress) -> Report:
-        with OpenFiles(item, self.reading, threads) as files:
-            examiner, length, tally = (
-                Examiner(self.options, files.source, threads),
-                files.source.length,
-                Tally(),
-            )
-
-            def advance(frames_done: int, parts_done: int, parts: int) -> None:
-                progress((frames_done + parts_done / parts) / length)
-
-            for number, (frame, beside) in enumerate(files.steps()):
-                found = examiner.examine(frame, threads, partial(advance, number), beside)
-                examiner.note(found, files.report)
-                files.add_mask(found.mask)
-                tally.add(found.mask, beside.get("truth"))
-                if self.advise:
-                    examiner.look_further(frame, found, threads)
-                advance(number, 1, 1)
-            files.report.warn(*examiner.advice())
-            files.report.facts |= tally.facts() | {"frames": length}
-            return files.commit()
+class Detect(FrameJob):
+    def write(self, files: OpenFiles, examiner: Examiner, frames: Iterable[Outcome], threads: int) -> None:
+        tally, count = Tally(), 0
+        for outcome in frames:
+            count += 1
+            examiner.note(outcome.parts[0].found, files.report)
+            files.add_mask(mask := outcome.mask)
+            tally.add(mask, outcome.step.beside.get("truth"))
+            if self.advise:
+                examiner.look_further(outcome.parts[0].step.frame, outcome.parts[0].found, threads)
+        files.report.warn(*examiner.advice())
+        files.report.facts |= tally.facts() | {"frames": count}

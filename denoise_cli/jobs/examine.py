@@ -14,14 +14,18 @@ from denoise_cli import pipeline
 from denoise_cli.detection.advice import account, as_flags
 from denoise_cli.detection.scene import Scene
 from denoise_cli.detection.settings import NODATA, Detection
-from denoise_cli.detection.table import INFRARED_READERS
+from denoise_cli.detection.table import INFRARED_READERS, is_on_film
 from denoise_cli.detection.weighing import Verdict
 from denoise_cli.errors import DenoiseError, Kind, Notice
+from denoise_cli.files.formats import FORMATS
 from denoise_cli.files.frame import Frame
 from denoise_cli.files.reader import ImageReader
 from denoise_cli.image.findings import Findings
 from denoise_cli.image.planes import whole_pixels
+from denoise_cli.image.time_axis import Around
 from denoise_cli.jobs.job import Report
+from denoise_cli.jobs.open_files import Step
+from denoise_cli.jobs.parts import parts_of
 from denoise_cli.options import chooses
 from denoise_cli.runtime.arrays import Array, equal_to
 
@@ -29,6 +33,8 @@ RARE_FRAMES = 0.1
 """What is seen in a smaller share of a stack's later frames earns no advice: some will be false alarms."""
 MOST_FRAMES_TRIED = 5
 """Of a stack, for `any` to choose by, and for each kind of advice."""
+PAIRS_TRIED = 3
+"""Of frames, to tell whether a stack is a sequence in time."""
 FAR_LIKELIER = 1.0
 """In log odds. Frames of a stack that differ by less are taken to be alike."""
 OPPOSITE = {"salt": "pepper", "pepper": "salt"}
@@ -42,7 +48,7 @@ def _as_shown(options: Mapping[str, Any], frame: Frame) -> Mapping[str, Any]:
 
 class Examiner:
     def __init__(self, settings: Detection, source: ImageReader, threads: int) -> None:
-        self._settings = settings
+        self.settings = settings
         self.doubts = [Notice(Kind.INPUT, MOSAIC)] * (source.about.is_mosaic and not settings.bayer)
         self._seen, self._frames_advised_on = Counter[str](), 0
         self._first_seen: tuple[str, ...] = ()
@@ -50,60 +56,85 @@ class Examiner:
         self._passed, self._trials = dict[str, Verdict](), dict[str, list[float]]()
         self.account: list[str] = []
         """What was seen in the first frame, and how sure that is."""
-        self._is_single = source.length == 1
+        self._is_single, self._time = source.length == 1, source.about.time
+        self._earlier: Array | None = None
+        self._looks_at_motion = source.length > 1 and not FORMATS[source.format].is_document
+        self._frames_seen, self._follows = 0, list[bool]()
         if not self._is_single and chooses(settings):
             # Options that differed from frame to frame could not be given again.
-            pitch = -(-source.length // MOST_FRAMES_TRIED) or 1
-            self._choose(islice(source, 0, None, pitch), threads, source.length)
+            frames, length = source.preview()
+            pitch = -(-length // MOST_FRAMES_TRIED) or 1
+            runs = self._time.windows(frames, 2 * (self._looks_at_motion and settings.temporal is not False))
+            self.choose(islice(runs, 0, None, pitch), threads, source.length)
+        if source.is_video and self.settings.temporal is None:
+            self.settings = replace(self.settings, temporal=True)
 
-    def _choose(self, frames: Iterable[Frame], threads: int, length: int) -> None:
-        if (first := next(frames := iter(frames), None)) is None:
+    @property
+    def is_temporal(self) -> bool:
+        return bool(self.settings.temporal)
+
+    def choose(self, runs: Iterable[Around[Frame]], threads: int, length: int) -> None:
+        """Puts other detectors in the place of `any`."""
+        if (first_run := next(runs := iter(runs), None)) is None:
             return
-        scenes = (self._scene(frame, threads) for frame in chain([first], frames))
+        first = first_run.own
+        scenes = (self._scene_among(run, threads) for run in chain([first_run], runs))
         settings, verdicts = pipeline.chosen(scenes, self.settings_for(first), length)
         chosen = _as_shown(settings.chosen or {}, first)
-        self._settings = replace(settings, only=chosen.get("only", self._settings.only), chosen=chosen)
+        self.settings = replace(settings, only=chosen.get("only", self.settings.only), chosen=chosen)
         self.account += account(
             None, [one._replace(options=_as_shown(one.options, first)) for one in verdicts]
         )
 
     def _scene(self, frame: Frame, threads: int) -> Scene:
         """For a trial: with nodata hidden, even if it is to be filled."""
-        hidden = pipeline.protected_samples(frame.colour, self._settings, frame.protected)
+        hidden = pipeline.protected_samples(frame.colour, self.settings, frame.protected)
         return Scene(frame.colour, hidden, threads, infrared=frame.possible_infrared)
 
+    def _scene_among(self, run: Around[Frame], threads: int) -> Scene:
+        own, *sides = (
+            [parts_of(Step(frame, {}))[0].frame for frame in side]
+            for side in ([run.own], run.before, run.after)
+        )
+        return pipeline.among(
+            self._scene(own[0], threads), *([frame.colour for frame in side] for side in sides)
+        )
+
     def _fills_nodata(self, frame: Frame) -> bool:
-        missing = self._settings.missing
+        missing = self.settings.missing
         if missing == NODATA and frame.nodata is None and frame.invalid is None:
             raise DenoiseError("it declares no nodata value; give --missing the number")
         if missing is None or isinstance(missing, str) or frame.nodata is None:
             return missing == NODATA
         return bool(equal_to(np.array(frame.nodata).astype(frame.colour.dtype), missing))
 
-    def settings_for(self, frame: Frame) -> Detection:
-        if frame.inverted and (only := self._settings.only):
-            return replace(self._settings, only=OPPOSITE[only])
-        return self._settings
+    def settings_for(self, frame: Frame, *, is_chroma: bool = False) -> Detection:
+        if is_chroma:
+            noises = tuple(name for name in self.settings.noises if not is_on_film(name))
+            return replace(self.settings, noises=noises, only=None)
+        if frame.inverted and (only := self.settings.only):
+            return replace(self.settings, only=OPPOSITE[only])
+        return self.settings
 
     def protected(self, frame: Frame) -> Array | None:
         declared = replace(frame, nodata=None).protected if self._fills_nodata(frame) else frame.protected
-        return pipeline.protected_samples(frame.colour, self._settings, declared)
+        return pipeline.protected_samples(frame.colour, self.settings, declared)
 
     def examine(
         self,
-        frame: Frame,
+        step: Step,
         threads: int,
         progress: Callable[[int, int], None],
-        beside: Mapping[str, Array],
         *,
         to_palette: bool = False,
     ) -> Findings:
-        if self._is_single and chooses(self._settings):
-            self._choose([frame], threads, 1)
+        frame, beside, is_chroma = step
+        if self._is_single and chooses(self.settings):
+            self.choose([Around(frame, [], [])], threads, 1)
         infrared, gaps = beside.get("infrared", frame.possible_infrared), frame.without_reading
         scene, settings = (
             Scene(frame.colour, self.protected(frame), threads, progress, infrared),
-            self.settings_for(frame),
+            self.settings_for(frame, is_chroma=is_chroma),
         )
         if frame.is_thumbnail and infrared is None:
             settings = replace(settings, noises=tuple(set(settings.noises) - set(INFRARED_READERS)))
@@ -122,8 +153,8 @@ class Examiner:
         report.warn(*self.doubts)
         kinds = ",".join(filter(None, [report.facts.get("noise"), found.noise])).split(",")
         report.facts["noise"] = ",".join(dict.fromkeys(kinds)) or None
-        if self._settings.chosen:
-            report.facts["options"] = as_flags(self._settings.chosen)
+        if self.settings.chosen:
+            report.facts["options"] = as_flags(self.settings.chosen)
         if found.description and found.description not in report.found:
             report.found.append(found.description)
 
@@ -160,17 +191,28 @@ class Examiner:
         self._passed |= {name: verdict for name, verdict in passed.items() if name not in self._passed}
         seen = (*found.seen, *passed)
         if not self._frames_advised_on:
-            seen = self._first_seen = seen + pipeline.unused_infrared(frame.possible_infrared, self._settings)
+            seen = self._first_seen = seen + pipeline.unused_infrared(frame.possible_infrared, self.settings)
             self._first_shape = frame.colour.shape
             self.account += account(found.suspicions, verdicts)
         elif self._first_shape[2] == 3 and frame.colour.shape == (*self._first_shape[:2], 1):
-            seen += pipeline.unused_infrared(frame.colour, self._settings)
+            seen += pipeline.unused_infrared(frame.colour, self.settings)
         self._seen.update(seen)
         self._frames_advised_on += 1
 
+    def look_for_motion(self, restored: Array, *, is_repaired: bool) -> None:
+        """Note whether frames that had noise follow each other. A few pairs tell."""
+        self._frames_seen += 1
+        if self.settings.temporal is not None or not (self._looks_at_motion and is_repaired):
+            return
+        if self._earlier is None or self._frames_seen == self._time.stride:
+            earlier, self._earlier, self._frames_seen = self._earlier, restored, 0
+            if earlier is not None:
+                self._follows.append(pipeline.follows(earlier, restored))
+                self._looks_at_motion = len(self._follows) < PAIRS_TRIED
+
     def advice(self) -> list[Notice]:
         often = (name for name, count in self._seen.items() if count > RARE_FRAMES * self._frames_advised_on)
-        seen = {*self._first_seen, *often}
+        seen = {*self._first_seen, *often, *["sequence"] * (2 * sum(self._follows) > len(self._follows))}
         verdicts = [verdict for name, verdict in self._passed.items() if name in seen]
-        texts = pipeline.advice(seen, verdicts, self._settings)
+        texts = pipeline.advice(seen, verdicts, self.settings)
         return [Notice(Kind.ADVICE, text) for text in texts]

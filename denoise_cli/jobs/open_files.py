@@ -1,7 +1,9 @@
 """The open files of one job: its input, the images read beside it, and its outputs."""
 
+import time
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack
+from itertools import repeat
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,12 +11,12 @@ import numpy as np
 
 from denoise_cli.errors import DenoiseError, FileError, Kind, Notice
 from denoise_cli.files.atomic import AtomicFile, blamed_on
-from denoise_cli.files.formats import FORMATS, Reading
+from denoise_cli.files.formats import FORMATS, VIDEOS, WIDEST_FORMAT, Reading
 from denoise_cli.files.frame import Frame
 from denoise_cli.files.reader import ImageReader
 from denoise_cli.files.storable import storable
 from denoise_cli.files.writer import ImageWriter
-from denoise_cli.image.levels import Range, nominal_range, observed_range
+from denoise_cli.image.levels import Range, nominal_range, observed_range, type_range
 from denoise_cli.image.metrics import require_same_shape
 from denoise_cli.image.planes import is_grey
 from denoise_cli.jobs.job import Item, Report
@@ -28,6 +30,7 @@ class Step(NamedTuple):
     frame: Frame
     beside: dict[str, Array]
     """The matching frame of each image read beside the input."""
+    is_chroma: bool = False
 
 
 class OpenFiles(ExitStack):
@@ -46,7 +49,7 @@ class OpenFiles(ExitStack):
         super().__init__()
         if passes_on and (asked := item.writes["output"].format):
             passes_on = FORMATS[asked].is_document
-        self.report = Report()
+        self.report, self.began = Report(), time.perf_counter()
         with ExitStack() as opened:
             self.source = opened.enter_context(
                 ImageReader(item.source, reading._replace(picture=item.picture), may_be_empty=passes_on)
@@ -68,7 +71,12 @@ class OpenFiles(ExitStack):
                     self.plain[key] = opened.enter_context(AtomicFile(path))
                 else:
                     # A piped input's format is known only now.
-                    name = name or self.source.natural_output
+                    name = name or (
+                        WIDEST_FORMAT
+                        if self.source.is_video and key != "output"
+                        else self.source.natural_output
+                    )
+                    _require_same_kind(path, name, key, self.source)
                     if FORMATS[name].is_document and (key != "output" or name != self.source.format):
                         raise FileError(
                             path, f"{name.upper()} is written only from {name.upper()}; use .png or .tif"
@@ -86,6 +94,10 @@ class OpenFiles(ExitStack):
         for key in ("dataset", "alpha_channel"):
             if getattr(reading, key) is not None and key not in used:
                 self.report.warn(Notice(Kind.INPUT, f"{flag_name(key)} has no effect on this format"))
+        if item.run.crf and not any(
+            w.format in VIDEOS and not FORMATS[w.format].flows for w in self.images.values()
+        ):
+            self.report.warn(Notice(Kind.INPUT, "--crf has no effect on this format"))
         if "output" in self.images:
             self.report.warn(*(Notice(Kind.LOSS, text) for text in self._losses()))
 
@@ -114,10 +126,11 @@ class OpenFiles(ExitStack):
 
     def _frames_beside(self, key: str) -> Iterator[Frame]:
         reader = self.others[key]
-        if reader.length == self.source.length:
+        if reader.length == 1 and key in MASKS:
+            yield from repeat(*reader)
+        elif reader.length == self.source.length or reader.is_video or self.source.is_video:
             yield from reader
-        elif reader.length == 1 and key in MASKS:
-            yield from list(reader) * self.source.length
+            raise FileError(reader.path, "it has fewer frames than the video")
         else:
             raise FileError(
                 reader.path, f"it has {reader.length} frames but the image has {self.source.length}"
@@ -177,6 +190,16 @@ class OpenFiles(ExitStack):
         return report
 
 
+def _require_same_kind(path: Path, name: str, key: str, source: ImageReader) -> None:
+    """A video's planes and streams have no place in an image, and its length is known only at its end."""
+    if FORMATS[name].is_video and not (source.is_video and key == "output"):
+        raise FileError(path, f"{name.upper()} is written only as the result of a video; use .tif")
+    if source.is_video and key == "output" and not FORMATS[name].is_video:
+        raise FileError(path, f"a video is written only as a video; use .{source.format} or .mkv")
+    if source.is_video and key == "mask_out" and name != WIDEST_FORMAT:
+        raise FileError(path, "the mask of a video is written only as TIFF; use .tif")
+
+
 def _fitted(key: str, path: Path, other: Frame, frame: Frame) -> Array:
     ours, theirs = frame.colour, other.colour
     try:
@@ -209,6 +232,9 @@ def _infrared_plane(path: Path, other: Frame | None, frame: Frame) -> Array:
 
 def stack_range(reader: ImageReader) -> Range | None:
     """The nominal range of a whole file, since one dark frame or a nodata value would suggest another."""
+    if reader.is_video:
+        frame = next(iter(reader.preview()[0]))
+        return Range(0, frame.ceiling or type_range(frame.colour.dtype).high)
     if reader.length == 1 and not reader.about.has_gaps:
         return None
     seen = []

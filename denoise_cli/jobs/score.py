@@ -21,7 +21,7 @@ class Score:
         with OpenFiles(item, self.reading, threads) as files:
             whole_stack = None if self.peak else stack_range(files.others["reference"])
             peak = whole_stack.span if whole_stack else self.peak
-            for number, (frame, beside) in enumerate(files.steps(), start=1):
+            for number, (frame, beside, _) in enumerate(files.steps(), start=1):
                 reference = beside["reference"]
                 peak = peak_of(reference, peak)
                 error, samples = error + squared_error(reference, frame.colour), samples + reference.size

@@ -10,6 +10,8 @@ from typing import TypeVar
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 POLL_SECONDS = 0.1
+SMALL_FRAME = 1 << 21
+"""In samples. Frames up to this size go one to a thread. The tiles of a larger one share the threads."""
 
 
 def available_cores() -> int:
