@@ -6,7 +6,7 @@ docs/training.md defines the measures.
 import argparse
 import zlib
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
@@ -18,20 +18,24 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from denoise_cli import pipeline, psnr
+from denoise_cli import add_noise, pipeline, psnr, sequence
 from denoise_cli.detection.auto.classifier import EXACT, INEXACT
 from denoise_cli.detection.scene import Scene
 from denoise_cli.image.levels import infer_range
+from denoise_cli.image.time_axis import Around
 from denoise_cli.options import choose_detection, choose_restoration
 from denoise_cli.runtime.arrays import Array, middle
 from training.corpus import Picture, pictures_in
-from training.simulate.basics import Random, as_grey
+from training.simulate.basics import Random, as_grey, octets
+from training.simulate.clips import Draw, dirty_clip, moving
 from training.simulate.defects import is_drawn
+from training.simulate.histories import compressed
 from training.simulate.scans import SCALES, photograph, scanned
 from training.simulate.trials import Trial, defect_trial, frame_trial, patch_trial
 
 LARGEST_SIDE = 384
 """Damage goes on this much of a picture's middle, so that large pictures do not take all the time."""
+CLIP_SHAPE = (160, 160)
 MOST_DB = 60
 """No eye sees more, and a perfect repair would make the mean infinite."""
 HARM_COST = 20
@@ -94,6 +98,26 @@ def _dirty_film(amount: float, clean: Array, random: Random) -> Trial | None:
     return Trial(*scan[:2], np.zeros(clean.shape[:2], np.uint8), ("film",))
 
 
+def _drawn(clean: Array) -> Draw:
+    return _cropping(octets(infer_range(clean).to_grey(clean)))
+
+
+def _blotched_clip(clean: Array, random: Random) -> Trial:
+    clean, dirty, *sides = dirty_clip(_drawn(clean), CLIP_SHAPE, 2, random)
+    return Trial(clean, dirty, np.zeros(CLIP_SHAPE, np.uint8), ("blotches",), neighbours=sides)
+
+
+def _noisy_clip(clean: Array, random: Random) -> Trial:
+    clip, is_smeared = octets(moving(_drawn(clean), CLIP_SHAPE, 5, random)), random.chance(0.3)
+    density = random.log_uniform(0.02, 0.1 if is_smeared else 0.7)
+    frames = [
+        add_noise(frame, density, whole_pixels=True, seed=int(random.integers(1 << 30))) for frame in clip
+    ]
+    frames = [compressed(frame, quality=90) if is_smeared else frame for frame in frames]
+    kinds = np.full(CLIP_SHAPE, INEXACT if is_smeared else EXACT)
+    return Trial(clip[2], frames[2], kinds, neighbours=(frames[1::-1], frames[3:]))
+
+
 SPOTS = [{"noise": "outliers", "size": size} for size in (3, 5, 9)]
 CASES = {
     "none": Case(lambda clean, _: Trial(clean, clean, np.zeros(1)), ({},)),
@@ -110,6 +134,8 @@ CASES = {
     "film": Case(partial(_dirty_film, 1), ({"noise": "dust"},) * 3),
     "tidy film": Case(partial(_dirty_film, 0.07), ({"noise": "dust"},) * 2),
     "clean film": Case(partial(_dirty_film, 0), ({"noise": "dust"},) * 2),
+    "clip": Case(_noisy_clip, ({"temporal": True},) * 2),
+    "blotches": Case(_blotched_clip, ({"noise": "blotches"},) * 2),
 }
 
 
@@ -146,11 +172,26 @@ def restored(image: Array, tried: Tried, mask: Array | None = None, **options: A
     return replace(result, advice=". ".join(advice))
 
 
+def restored_in_clip(made: Trial, tried: Tried, **options: Any) -> pipeline.Result:
+    detection = replace(choose_detection(**options), candidates=tried.weights, tunings=tried.tunings)
+    restoration = replace(choose_restoration(model=tried.model, grain=False), tunings=tried.tunings)
+
+    def shots(images: Sequence[Array]) -> list[sequence.Shot]:
+        scenes = (Scene(image, jobs=1) for image in images)
+        return [
+            sequence.Shot(s, detection, restoration, partial(pipeline.detect, s, detection)) for s in scenes
+        ]
+
+    before, after = map(shots, made.neighbours)
+    found, neighbours = sequence.examined(Around(shots([made.damaged])[0], before, after))
+    return pipeline.restore(made.damaged, found, detection, restoration, jobs=1, neighbours=neighbours)
+
+
 def _measures(case: str, made: Trial, result: pipeline.Result) -> dict[str, float]:
     if case == "none":
         return {"changed": float(result.mask.any()), "advised": float(bool(result.advice))}
     found = (left_and_harm if made.defects and not made.kinds.any() else against_medians)(made, result.image)
-    if made.defects and not made.kinds.any():
+    if made.defects and not (made.kinds.any() or made.neighbours):
         scene, bare = Scene(made.damaged, jobs=1), choose_detection()
         seen = pipeline.detect(scene, bare)
         found["advised"] = any(verdict.passes for verdict in pipeline.tried(scene, seen, bare))
@@ -173,7 +214,12 @@ def _measured(cases: Collection[str], tried: Tried, seed: int, picture: Picture)
     found = []
     for case, made, options in trials(picture, cases, seed):
         row = f"{case}, {'8-bit' if picture.pixels.itemsize == 1 else 'deep'}"
-        measures = _measures(case, made, restored(made.damaged, tried, **options))
+        result = (
+            restored_in_clip(made, tried, **options)
+            if made.neighbours
+            else restored(made.damaged, tried, **options)
+        )
+        measures = _measures(case, made, result)
         measures["before"] = capped_psnr(made, made.damaged)
         found += [((picture.field, row, name), value) for name, value in measures.items()]
     return found

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from denoise_cli import psnr
+from denoise_cli.detection.blotches import detector as blotches
 from denoise_cli.detection.dust import pieces as dust
 from denoise_cli.detection.learned.detector import TUNINGS
 from denoise_cli.detection.lines import tuning as lines
@@ -23,6 +24,7 @@ from denoise_cli.detection.outliers import tuning as outliers
 from denoise_cli.detection.sharp import tuning as sharp
 from denoise_cli.detection.weighing import Weighing
 from denoise_cli.kernels.layout import WIDE
+from denoise_cli.restoration import temporal
 from denoise_cli.restoration.models.patch_tuning import DENSITIES, SHAPES, WITH_TARGETS, Tuning, tuning_for
 from denoise_cli.runtime.arrays import Array, middle
 from training import pieces, weighing
@@ -102,11 +104,13 @@ def _patches_merit(channels: int, density: float, pictures: list[Picture], tunin
 
 RECORDS: dict[str, tuple[Any, Merit]] = {
     "advice": (Weighing(), _FromFrames(weighing.frames_of, weighing.merit)),
+    "blotches": (blotches.Tuning(), partial(_score_merit, ["blotches"])),
     "dust": (dust.Tuning(), partial(_score_merit, list(pieces.CASES))),
     "dust-pieces": (dust.Selection(), _FromFrames(pieces.frames_of, pieces.merit)),
     "lines": (lines.Tuning(), partial(_score_merit, ["lines"])),
     "outliers": (outliers.Tuning(), partial(_score_merit, ["specks", "spots", "hot pixels"])),
     "sharp": (sharp.Tuning(), partial(_score_merit, ["hot pixels", "tracks"])),
+    "temporal": (temporal.Tuning(), partial(_score_merit, ["clip"])),
 }
 for _channels, _name in ((1, "grey"), (3, "colour")):
     _on_impulses = partial(_score_merit, [f"random, {_name}"])
