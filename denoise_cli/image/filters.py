@@ -5,7 +5,10 @@ import math
 import numpy as np
 
 from denoise_cli.kernels.active import kernels
-from denoise_cli.runtime.arrays import Array
+from denoise_cli.runtime.arrays import Array, enlarge
+
+FAINT, WIDE_HOLE = 1e-3, 0.02
+MID_GREY = 127.5
 
 
 def gaussian_taps(sigma: float) -> Array:
@@ -74,3 +77,22 @@ def dilated(planes: Array, radius: int) -> Array:
             np.maximum(greatest[..., :-step], planes[..., step:], out=greatest[..., :-step])
         planes = greatest.swapaxes(-1, -2)
     return planes
+
+
+def spread(sums: Array, sigma: float, without: Array | None = None) -> Array:
+    """Normalised convolution of (weighted values, weights), from coarser copies where weight is faint.
+
+    The `sums` are overwritten. `without` is taken off them once they are blurred.
+    """
+    total, weight = blur(sums, sigma) if without is None else blur(sums, sigma) - without
+    if weight.min() < FAINT:
+        if weight.size > 1:
+            coarse = enlarge(spread(cell_sums(sums, 4) / 16, 1.0), 4, *total.shape)
+            # In a wide hole, the solver would stop before it had smoothed away the steps between cells.
+            is_hole = np.count_nonzero(weight < FAINT) > WIDE_HOLE * weight.size
+            total += FAINT * (local_mean(coarse, np.ones_like(coarse), 2.0) if is_hole else coarse)
+        else:
+            total += FAINT * (total / weight if weight.all() else np.float32(MID_GREY))
+        weight += FAINT
+    total /= weight
+    return np.asarray(total)

@@ -3,10 +3,13 @@
 The search is a dense inverse search (Kroeger et al. 2016). The compensation overlaps its patches.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
+from denoise_cli.image.filters import cell_sums, spread
 from denoise_cli.kernels.active import kernels
-from denoise_cli.kernels.layout import MOTION_MARGIN, MOVED_HOP
+from denoise_cli.kernels.layout import MOTION_MARGIN, MOVED_HOP, MOVED_SIDE
 from denoise_cli.runtime.arrays import Array, enlarge
 
 COARSEST_SIDE = 24
@@ -21,6 +24,8 @@ COST_FLOOR, STIFFNESS = 1.0, 0.15
 """A move of one pixel must lower the squared error, with this floor added, by this share."""
 DAMPING = 0.5
 """A squared slope that is added to each patch's own, so that a flat patch takes short steps."""
+LEAST_SEEN = 0.25
+"""A patch of which a smaller share counts takes the motion of those around it."""
 BLEND_FLOOR = 2.0
 """Where patches overlap, each counts by the inverse of its squared error plus this."""
 PHASES = 32
@@ -56,38 +61,82 @@ def pyramid(plane: Array) -> list[Array]:
     return levels
 
 
-def weight_pyramid(weights: Array) -> list[Array]:
-    """The same with nothing in the margins."""
-    for level in (levels := pyramid(weights)):
-        level[:MOTION_MARGIN] = level[-MOTION_MARGIN:] = level[:, :MOTION_MARGIN] = level[
-            :, -MOTION_MARGIN:
-        ] = 0
-    return levels
-
-
 def patches_over(length: int) -> int:
     return (length - 1) // MOVED_HOP + 2
 
 
-def estimate(source: list[Array], weights: list[Array], target: list[Array]) -> Array:
+def patches_on(level: Array) -> tuple[int, int]:
+    rows, columns = (patches_over(side - 2 * MOTION_MARGIN) for side in level.shape)
+    return rows, columns
+
+
+class Level(NamedTuple):
+    """Of the frame that others are moved onto."""
+
+    plane: Array
+    weights: Array
+    blind: Array
+    """For each patch: whether too little of it counts to tell its motion."""
+
+
+def reference(plane: Array, weights: Array) -> list[Level]:
+    """`weights` says how much each pixel counts, from 0 to 1."""
+    levels, inner = [], np.s_[MOTION_MARGIN:-MOTION_MARGIN]
+    for level, counted in zip(pyramid(plane), pyramid(weights), strict=True):
+        (rows, columns), corner = patches_on(level), MOTION_MARGIN - MOVED_HOP
+        cells = cell_sums(counted[corner:, corner:], MOVED_HOP)[: rows + 1, : columns + 1]
+        shares = (cells[1:, 1:] + cells[1:, :-1] + cells[:-1, 1:] + cells[:-1, :-1]) / MOVED_SIDE**2
+        within = np.zeros_like(counted)
+        within[inner, inner] = counted[inner, inner]
+        levels.append(Level(level, within, shares < LEAST_SEEN))
+    return levels
+
+
+def estimate(source: list[Level], target: list[Array], guess: Array | None = None) -> Array:
     """(3, rows, columns): how far down and across each patch lies in the target, and its squared error.
 
-    The three are pyramids. `weights` says how much each pixel of the source counts.
+    The search goes from the coarsest level to the finest. A `guess`, of the same shape, is where it starts.
     """
-    moves = None
-    for level in reversed(range(len(source))):
-        rows, columns = (patches_over(side - 2 * MOTION_MARGIN) for side in source[level].shape)
-        moves = (
-            np.zeros((3, rows, columns), np.float32)
-            if moves is None
-            else 2 * enlarge(moves, 2, rows, columns)
+    moves = np.zeros((3, *source[-1].blind.shape), np.float32)
+    if guess is not None:
+        factor = 2 ** (len(source) - 1)
+        rows, columns = (
+            np.minimum(factor * np.arange(a), b - 1)
+            for a, b in zip(moves.shape[1:], guess.shape[1:], strict=True)
         )
-        planes = source[level], weights[level], target[level]
-        for others in (FAR, NEAR) if level > 1 else (NEAR,):
+        moves[:] = guess[:, rows[:, None], columns] / factor
+    for number, (plane, weights, blind) in reversed(list(enumerate(source))):
+        if number < len(source) - 1:
+            moves = 2 * enlarge(moves, 2, *blind.shape)
+        for others in (FAR, NEAR) if number > 1 else (NEAR,):
             starts, moves = moves, np.empty_like(moves)
-            kernels.track(*planes, starts, others, FLICKER, COST_FLOOR, STIFFNESS, DAMPING, STEPS, moves)
-    assert moves is not None
+            kernels.track(
+                plane,
+                weights,
+                target[number],
+                starts,
+                others,
+                FLICKER,
+                COST_FLOOR,
+                STIFFNESS,
+                DAMPING,
+                STEPS,
+                moves,
+            )
+        if blind.any() and not blind.all():
+            for move in moves[:2]:
+                np.copyto(move, spread(np.array([move * ~blind, ~blind], np.float32), 1.0), where=blind)
     return moves
+
+
+def in_view(moves: Array, shape: tuple[int, ...]) -> Array:
+    """For each patch: whether a quarter of it or more stays within a frame of this shape."""
+    down, across = (MOVED_HOP * np.arange(count, dtype=np.float32) for count in moves.shape[1:])
+    places = down.clip(max=shape[0])[:, None] + moves[0], across.clip(max=shape[1]) + moves[1]
+    return np.asarray(
+        (abs(places[0] - shape[0] / 2) < shape[0] / 2 + 2)
+        & (abs(places[1] - shape[1] / 2) < shape[1] / 2 + 2)
+    )
 
 
 def compensated(planes: Array, moves: Array) -> Array:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from denoise_cli.image import motion
+from denoise_cli.image.filters import blur
 from denoise_cli.image.levels import LARGEST, Range, thinned, thinning_step, type_range
 from denoise_cli.image.windows import Part, Window
 from denoise_cli.kernels.layout import MOVED_HOP
@@ -15,10 +16,12 @@ from denoise_cli.runtime.arrays import Array
 
 GUESS_WEIGHT = 0.3
 """Of a restored pixel against a known one, in the search for motion."""
+FAINT_SUPPORT = 0.02
+"""The share of known pixels around a restored one, below which it does not count at all."""
 BULK_PERCENTILES = (1, 99)
 LEAST_SPAN = 50
 """In typical steps from pixel to pixel. Otherwise a frame of nothing but noise would fill the scale."""
-BRIGHTNESS_LIMITS = (-128, 383)
+BRIGHTNESS_LIMITS = (-32, 287)
 """A star or a zinger beyond these would decide the motion all around it."""
 REPEAT_TOLERANCE = 5
 """In grey levels."""
@@ -105,11 +108,11 @@ def follows(earlier: Array, later: Array) -> bool:
         [level for level in frames.pyramid(Still.sound(image)) if level.size <= MOST_PIXELS_COMPARED]
         for image in (later, earlier)
     )
-    weights = [np.ones_like(level) for level in source]
+    levels = [
+        motion.Level(level, np.ones_like(level), np.zeros(motion.patches_on(level), bool)) for level in source
+    ]
     flat = [np.full_like(level, source[-1].mean()) for level in source]
-    left, detail = (
-        np.sqrt(motion.estimate(source, weights, other)[2].clip(0)).mean() for other in (target, flat)
-    )
+    left, detail = (np.sqrt(motion.estimate(levels, other)[2].clip(0)).mean() for other in (target, flat))
     return bool(left < UNEXPLAINED_SHARE * detail)
 
 
@@ -122,6 +125,10 @@ class Neighbourhood:
     def cut(self, part: tuple[slice | Array, ...]) -> "Neighbourhood":
         before, after = ([still.cut(part) for still in side] for side in (self._before, self._after))
         return Neighbourhood(self.own.cut(part), before, after)
+
+    def as_they_came(self) -> "Neighbourhood":
+        before, after = ([Still.sound(still.image) for still in side] for side in (self._before, self._after))
+        return Neighbourhood(Still.sound(self.own.image), before, after)
 
     @cached_property
     def scale(self) -> Range:
@@ -151,15 +158,22 @@ class Neighbourhood:
 
         A `brightness` stands in for the frame's own. The pixels that are `hidden` do not sway the motion.
         """
-        known = self.own.known[..., 0] * np.float32((1 - GUESS_WEIGHT) / 255) + np.float32(GUESS_WEIGHT)
-        weights = motion.weight_pyramid(known if hidden is None else known * ~hidden)
-        source = self.pyramid(self.own) if brightness is None else motion.pyramid(brightness)
+        known = self.own.known[..., 0] * np.float32(1 / 255)
+        if known.min() < 1:
+            # In the midst of a hole, a guess says nothing.
+            known += GUESS_WEIGHT * (1 - known) * (blur(known[None].copy(), 2.0)[0] > FAINT_SUPPORT)
+        own = self.brightness(self.own.restored.transpose(2, 0, 1))[0] if brightness is None else brightness
+        source, latest = (
+            motion.reference(own, known if hidden is None else known * ~hidden),
+            dict[int, Array](),
+        )
         found, beyond_a_cut = list[Neighbour](), list[Neighbour]()
-        for pair in zip_longest(self._before, self._after):
+        for distance, pair in enumerate(zip_longest(self._before, self._after), start=1):
             for side, still in zip((-1, 1), pair, strict=True):
                 if still is None or len(found) == count or any(side == other.side for other in beyond_a_cut):
                     continue
-                moves = motion.estimate(source, weights, self.pyramid(still))
+                guess = latest[side] * (distance / (distance - 1)) if side in latest else None
+                moves = latest[side] = motion.estimate(source, self.pyramid(still), guess)
                 found.append(Neighbour(still, side, moves, float(np.sqrt(moves[2].clip(0)).mean())))
                 limit = CUT_RATIO * min(one.error for one in found) + CUT_FLOOR
                 beyond_a_cut += [one for one in found if one.error > limit]

@@ -1,12 +1,12 @@
 """How a frame differs from its neighbours, as the network is shown it. Training uses this same code."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from denoise_cli.image.filters import blur, cell_sums, dilated
-from denoise_cli.image.motion import patches_over
+from denoise_cli.image.motion import in_view, patches_over
 from denoise_cli.image.neighbours import Neighbour, Neighbourhood, Still
 from denoise_cli.image.windows import Window
 from denoise_cli.kernels.layout import MOVED_HOP
@@ -70,6 +70,28 @@ def _levelled(moved: Array, own: Array) -> Array:
     return moved
 
 
+def _cells(window: Window) -> Window:
+    """The patches of the motion over a window that begins where one does."""
+    rows, columns = (slice(side.start // MOVED_HOP, patches_over(side.stop)) for side in window)
+    return rows, columns
+
+
+def _moved(
+    neighbours: list[Neighbour], window: Window, own: Array, to_grey: Callable[[Array], Array]
+) -> list[Array]:
+    """Where the scene has left one neighbour's frame, another stands in. If all lack it, the frame does."""
+    moved = [_levelled(one.moved(window, (one.still.restored, to_grey)), own) for one in neighbours]
+    patches = (in_view(one.moves, one.still.image.shape)[_cells(window)] for one in neighbours)
+    lacking = [enlarge(~(seen[:-1, :-1] | seen[1:, 1:]), MOVED_HOP, *own.shape[1:]) for seen in patches]
+    at = np.s_[:, *np.nonzero(np.logical_or.reduce(lacking))]
+    stand_in = own[at]
+    for planes, lacks in zip(moved[::-1], lacking[::-1], strict=True):
+        stand_in = np.where(lacks[at[1:]], stand_in, planes[at])
+    for planes, lacks in zip(moved, lacking, strict=True):
+        planes[at] = np.where(lacks[at[1:]], stand_in, planes[at])
+    return moved
+
+
 def _excess(own: Array, first: Array, second: Array) -> Array:
     """How far a plane lies above or below both of the others."""
     return np.asarray(own - np.minimum(np.maximum(own, np.minimum(first, second)), np.maximum(first, second)))
@@ -86,9 +108,7 @@ def survey(frames: Neighbourhood) -> Survey | None:
         np.s_[0 : len(frames.own.image), 0 : frames.own.image.shape[1]],
     )
     own, *unmoved = _unmoved(frames, [frames.own, *(one.still for one in nearest)], whole)
-    first = [
-        _levelled(one.moved(whole, (one.still.restored, frames.brightness)), own[None])[0] for one in nearest
-    ]
+    first = [planes[0] for planes in _moved(nearest, whole, own[None], frames.brightness)]
     suspects = np.abs(_excess(own, *unmoved)) > LEAST_EXCESS
     suspects &= np.maximum(np.abs(own - first[0]), np.abs(own - first[1])) > 2 * LEAST_EXCESS
     suspects |= np.abs(_excess(own, *first)) > LEAST_EXCESS
@@ -104,7 +124,7 @@ def evidence(frames: Neighbourhood, found: Survey, window: Window) -> Evidence:
     """The window begins where a patch of the motion does."""
     to_grey, neighbours, nearest = frames.scale.to_grey, found.neighbours, (found.neighbours * 2)[:2]
     own = to_grey(frames.own.restored[window].transpose(2, 0, 1))
-    moved = [_levelled(one.moved(window, (one.still.restored, to_grey)), own) for one in neighbours]
+    moved = _moved(neighbours, window, own, to_grey)
     offers = np.stack((moved * NEIGHBOURS)[:NEIGHBOURS])
     brightness, *unmoved = _unmoved(frames, [frames.own, *(one.still for one in nearest)], window)
     first = [plane[window] for plane in found.first]
@@ -114,7 +134,7 @@ def evidence(frames: Neighbourhood, found: Survey, window: Window) -> Evidence:
         np.subtract(brightness, other, out=differences[number])
     differences[8], differences[9] = _excess(brightness, *first), _excess(brightness, *unmoved)
     differences[10] = np.abs(_excess(own, *offers[:2])).max(axis=0)
-    differences.clip(-400, 400, out=differences)
+    differences.clip(-255, 255, out=differences)
     differences /= np.sqrt(SOFTENING * (np.abs(differences) + SOFTENING))
 
     features = np.empty((*brightness.shape, FEATURES), np.float32)
@@ -122,7 +142,7 @@ def evidence(frames: Neighbourhood, found: Survey, window: Window) -> Evidence:
     features[..., -5] = (brightness - 127.5) / 64
     features[..., -4] = 2 - len({one.side for one in nearest}) + (len(neighbours) < 2)
     features[..., -3] = np.log(nearest[0].error + nearest[1].error + 0.5) - 1
-    cells = np.s_[:2, *(slice(side.start // MOVED_HOP, patches_over(side.stop)) for side in window)]
+    cells = np.s_[:2, *_cells(window)]
     for number, both in ((-2, found.first_moves), (-1, [one.moves for one in nearest])):
         speed = np.log1p((np.hypot(*both[0][cells]) + np.hypot(*both[1][cells])) / 4)
         features[..., number] = enlarge(speed[:-1, :-1] + speed[1:, 1:], MOVED_HOP, *brightness.shape) / 2
