@@ -8,11 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from denoise_cli.image.filters import blur, gaussian_taps
+from denoise_cli.image.filters import FAINT, blur, gaussian_taps, spread
 from denoise_cli.image.neighbours import Neighbourhood
 from denoise_cli.image.windows import Window
 from denoise_cli.restoration.models.edge import innovations
-from denoise_cli.restoration.models.fill import FAINT, spread
 from denoise_cli.restoration.models.problem import Problem
 from denoise_cli.restoration.scale import WorkingScale
 from denoise_cli.restoration.settings import Restoration
@@ -28,30 +27,39 @@ MOST_TRUST = 100
 class Tuning(NamedTuple):
     """`make tune` refits these. A neighbour's odds against the frame's own guess are a product of factors."""
 
-    odds: float = 0.04
+    odds: float = 0.025
     """If it foretells as well as the model does, its sample is a guess too, and all around is known."""
     power: float = 1.9
     """Of the ratio of the model's squared error to the neighbour's."""
     known_gain: float = 4.3
     """The logarithm of the factor for a sample that the neighbour has kept."""
-    gap_gain: float = 6.0
+    gap_gain: float = 4.8
     """The same where nothing around is known, so that the model's error is far above the measured one."""
+    gap_power: float = 1.5
+    """Of the share around it that is not known, before that gain."""
+    tile_power: float = 0.6
+    """As `power`, for the errors of the whole tile. An unrelated frame matches in some places by luck."""
+    smear_gain: float = 2.0
+    """The logarithm of the factor if the samples have targets already, as after JPEG. Nearly all were then
+    smoothed by the model, which makes its own error look small."""
+    trust_power: float = 0.6
+    """Of one plus the trust in such a target."""
     error_floor: float = 0.05
     """Added to both squared errors. It is about that of rounding."""
-    offset_sigma: float = 1.5
+    offset_sigma: float = 2.4
     """In pixels: over which a neighbour is brought to the frame's brightness. Less follows more mismatch."""
-    error_sigma: float = 2.0
+    error_sigma: float = 2.5
     """The same for pooling errors."""
-    guess_share: float = 0.05
+    guess_share: float = 0.03
     """The weight of a guessed sample in both, against a known one."""
-    own_trust: float = 0.5
+    own_trust: float = 0.2
     """In the frame's own guess. Less leaves more to the model, which now has better samples to go by."""
 
 
 def _mean_around(values: Array, weights: Array, sigma: float) -> Array:
     """Of all channels together. In a wide hole, it comes from the rim."""
     sums = np.empty((2, *values.shape[1:]), np.float32)
-    np.einsum("cyx,cyx->yx", values, weights, out=sums[0])
+    np.einsum("cyx,cyx->yx", np.broadcast_to(values, weights.shape), weights, out=sums[0])
     weights.sum(axis=0, out=sums[1])
     return spread(sums, sigma)
 
@@ -63,6 +71,16 @@ def _less_offset(difference: Array, weights: Array, sigma: float) -> Array:
         sums = np.stack([plane * weight, weight])
         plane -= spread(sums, sigma, centre * sums)
     return difference
+
+
+def _surprise(problem: Problem, guess: Array) -> Array:
+    """What the model would miss each sample by. If whole pixels are struck, no channel can help another."""
+    mask = problem.mask
+    if len(mask) > 1 and 2 * np.count_nonzero(mask.all(axis=0)) * len(mask) > np.count_nonzero(mask):
+        guess, mask = guess.mean(axis=0, keepdims=True), mask[:1]
+        problem = problem._replace(mask=mask, covariance=np.eye(1, dtype=np.float32))
+    # With some trust in each, the model starts from the guesses as they are.
+    return innovations(problem._replace(planes=guess, trust=mask * np.float32(FAINT)))
 
 
 class Guide:
@@ -89,9 +107,21 @@ class Guide:
         dense /= blur(np.ones_like(dense), tuning.error_sigma)
         least = tuning.guess_share * dense
 
-        surprise = innovations(problem._replace(planes=guess, trust=np.where(mask, np.float32(FAINT), 0)))
-        own_error = np.log(_mean_around(surprise**2, known + least, tuning.error_sigma) + tuning.error_floor)
-        base = tuning.power * own_error + tuning.gap_gain * (1 - dense) + np.float32(np.log(tuning.odds))
+        own_error = np.log(
+            _mean_around(_surprise(problem, guess) ** 2, known + least, tuning.error_sigma)
+            + tuning.error_floor
+        )
+        base = (
+            tuning.power * own_error
+            + tuning.gap_gain * (1 - dense).clip(0) ** tuning.gap_power
+            + np.float32(np.log(tuning.odds))
+        )
+        if problem.trust is not None:
+            base = (
+                base
+                + tuning.smear_gain * (trust > 0).astype(np.float32)
+                + tuning.trust_power * np.log1p(trust)
+            )
         total, correction = np.zeros((2, *guess.shape), np.float32)
         for neighbour in self._neighbours:
             moved = neighbour.moved(
@@ -101,7 +131,8 @@ class Guide:
             weights = known * kept * kept + least
             offered = _less_offset(values - guess, weights, tuning.offset_sigma)
             error = np.log(_mean_around(offered**2, weights, tuning.error_sigma) + tuning.error_floor)
-            odds = np.exp((base - tuning.power * error + tuning.known_gain * kept).clip(-20, 12))
+            overall = tuning.tile_power * (own_error - error).mean()
+            odds = np.exp((base + overall - tuning.power * error + tuning.known_gain * kept).clip(-20, 12))
             total += odds
             correction += odds * offered
         combined = total + trust + tuning.own_trust
