@@ -5,7 +5,6 @@ Each frame is first examined and restored on its own. Those results are the neig
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import takewhile
 from threading import Lock
 
 import numpy as np
@@ -73,13 +72,20 @@ def require_alike(first: Array, other: Array) -> None:
         raise DenoiseError(f"the frames of a sequence must be alike, but one of {this} follows one of {that}")
 
 
-def without_repeats(own: Array, sides: Sequence[Sequence[Array]]) -> list[int]:
-    """How many frames to pass over on each side. A repeat would vouch for the frame's own dirt."""
-    counts = [len(list(takewhile(lambda other: repeats(own, other), side))) for side in sides]
-    beyond = [side[count] for side, count in zip(sides, counts, strict=True) if count < len(side)]
+def _distinct(shot: Shot, sides: Sequence[list[Shot]]) -> list[list[Shot]]:
+    """The frames on each side, without repeats. A repeat would vouch for the dirt that it shares."""
+    runs = []
+    for side in sides:
+        pairs = zip([shot, *side], side, strict=False)
+        runs.append(
+            [later for earlier, later in pairs if not repeats(earlier.scene.image, later.scene.image)]
+        )
+    copies = sum(side.index(run[0]) if run else len(side) for side, run in zip(sides, runs, strict=True))
     # In a scene that stands still, like frames are no sign of repetition.
-    is_repeated = 0 < sum(counts) <= MOST_REPEATS and len(beyond) == 2 and not repeats(*beyond)
-    return counts if is_repeated else [0, 0]
+    stands_still = copies > MOST_REPEATS or (
+        copies and all(runs) and repeats(*(run[0].scene.image for run in runs))
+    )
+    return list(sides) if stands_still or sum(map(len, runs)) < 2 else runs
 
 
 def _stills(shots: Sequence[Shot]) -> list[Still]:
@@ -102,8 +108,7 @@ def examined(shots: Around[Shot], also: Findings | None = None) -> tuple[Finding
     found, still = shot.first_pass()
     added = [also] if also and also.mask.any() else []
     if any(sides) and (added or found.mask.any() or needs_neighbours(shot.detection)):
-        skips = without_repeats(still.image, [[other.scene.image for other in side] for side in sides])
-        after, before = (_stills(sides[n][skips[n] :][:NEIGHBOURS_A_SIDE]) for n in (1, 0))
+        after, before = (_stills(side[:NEIGHBOURS_A_SIDE]) for side in _distinct(shot, sides)[::-1])
     else:
         before = after = []
     frames = Neighbourhood(still, before, after) if before or after else None
