@@ -247,8 +247,9 @@ def restore(
         for plane in planes:
             traces += inpaint(task.cut((*plane, channels)), partial(deliver, plane), jobs, progress)
             if is_on_film(found.noise) if options.grain is None else options.grain:
+                grainy = mask if options.grain or found.on_film is None else mask & found.on_film
                 for window, values in grained(
-                    repairs.so_far()[plane], mask[plane], unknown[plane], scale, jobs
+                    repairs.so_far()[plane], grainy[plane], unknown[plane], scale, jobs
                 ):
                     repairs.write(values, within(plane, window, image.shape))
         if options.model.adapts and (codes := class_codes(image, unknown, scale.linear)) is not None:

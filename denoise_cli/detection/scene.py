@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from denoise_cli.detection.settings import Detection
+from denoise_cli.detection.table import is_on_film
 from denoise_cli.image.filters import local_mean
 from denoise_cli.image.findings import Anchor, Findings
 from denoise_cli.image.levels import Range, impulse_values
@@ -60,7 +61,13 @@ def merged(image: Array, parts: list[tuple[tuple[slice, ...], Findings]]) -> Fin
     seen = tuple(dict.fromkeys(name for _, found in parts for name in found.seen))
     opinions = (found.suspicions for _, found in parts if found.suspicions)
     suspicions = max(opinions, key=lambda opinion: max(opinion.odds.values()), default=None)
-    return Findings(mask, ",".join(named) or None, " and ".join(named.values()), anchor, seen, suspicions)
+    on_film = None
+    if 0 < sum(map(is_on_film, named)) < len(named) or any(found.on_film is not None for _, found in parts):
+        on_film = np.zeros(image.shape, bool)
+        for place, found in parts:
+            on_film[place] |= found.mask & is_on_film(found.noise) if found.on_film is None else found.on_film
+    noise = ",".join(named) or None
+    return Findings(mask, noise, " and ".join(named.values()), anchor, seen, suspicions, on_film)
 
 
 def of_polarity(mask: Array, residual: Array, only: str | None) -> Array:

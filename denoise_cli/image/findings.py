@@ -61,5 +61,7 @@ class Findings(NamedTuple):
     seen: tuple[str, ...] = ()
     """What else was seen and left alone, as `detection/advice.py` names it."""
     suspicions: Suspicions | None = None
+    on_film: Array | None = None
+    """The flagged samples that get grain by default, if others do not."""
     doubtful: Array | None = None
     """In a sequence: the flagged samples that the neighbouring frames may show to be scenery."""
