@@ -80,9 +80,10 @@ def natural_output(name: str, file: IO[bytes]) -> str:
     """The lossless format that holds whatever this file does."""
     row = FORMATS[name]
     with suppress(Exception):  # The reader will say what is wrong with it.
-        file.seek(0)
-        if row.wants_tiff and load(__package__, row.wants_tiff)(file):
-            return WIDEST_FORMAT
+        if row.wants_tiff:
+            file.seek(0)
+            if load(__package__, row.wants_tiff)(file):
+                return WIDEST_FORMAT
     return name if row.stays else DEFAULT_FORMAT
 
 
