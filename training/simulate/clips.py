@@ -5,6 +5,7 @@ as real scenes do: thin and fast things, things that bend or turn, glints, water
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy import ndimage
@@ -133,33 +134,35 @@ def _dropout(shape: Shape, random: Random) -> Array:
     return cover
 
 
-def _zingers(shape: Shape, random: Random) -> Array:
-    seeds = (random.random(shape) < random.log_uniform(1e-4, 4e-3)) * random.uniform(0.1, 1, shape)
-    sigma = random.one_of(0, 0, 0.5, 0.9)
+def _zingers(density: float, sigma: float, shape: Shape, random: Random) -> Array:
+    seeds = (random.random(shape) < density) * random.uniform(0.1, 2, shape)
     return np.asarray(ndimage.gaussian_filter(seeds, sigma) * (1 + 5 * sigma**2))
 
 
-def _cover(shape: Shape, random: Random) -> Array:
-    kind = random.pick({"specks": 9, "hairs": 4, "scratches": 1, "flakes": 1, "dropout": 1, "zingers": 1.5})
-    if kind not in dirt.SHAPES:
-        return (_dropout if kind == "dropout" else _zingers)(shape, random)
-    largest = random.one_of(1.5, 1.5, 2.5, 5)
-    scale = random.log_uniform(0.3, largest) if kind == "specks" else random.log_uniform(0.1, 0.6)
-    count = random.log_uniform(1.5, 8) / max(scale, 1) ** 0.5 * dirt.SHAPES[kind][1] ** 0.6
+def _film_dirt(kind: str, scale: float, count: float, shape: Shape, random: Random) -> Array:
     cover = dirt.cover(kind, count / (shape[0] * shape[1]), shape, scale, {}, random)
-    cover = (cover * random.one_of(1, 2, 4)).clip(0, 1)
-    return np.asarray(
-        ndimage.gaussian_filter(cover, random.one_of(0, 0.5, 0.5, random.log_uniform(0.6, 1.6)))
-    )
+    softness = random.one_of(0, 0.5, 0.5, random.log_uniform(0.6, 1.6))
+    return np.asarray(ndimage.gaussian_filter((cover * random.one_of(1, 2, 4)).clip(0, 1), softness))
 
 
-def blotched(frame: Array, kinds: int, random: Random) -> Array:
-    """With so many kinds of dirt, each of one tone."""
-    for _ in range(kinds):
-        darkest, brightest = random.pick({(0, 40): 5, (205, 255): 5, (0, 255): 1.5})
+def some_dirt(random: Random) -> Callable[[Array], Array]:
+    """One kind, in one range of tones. It puts new pieces on each frame that it is given."""
+    kind = random.pick({"specks": 10, "hairs": 4, "scratches": 1, "flakes": 1, "dropout": 1, "zingers": 2.5})
+    cover: Callable[[Shape, Random], Array] = _dropout
+    if kind == "zingers":
+        cover = partial(_zingers, random.log_uniform(1e-4, 5e-3), random.one_of(0, 0, 0.5, 0.9))
+    elif kind in dirt.SHAPES:
+        largest = random.one_of(1.5, 2.5, 2.5, 5) if kind == "specks" else 0.6
+        scale = random.log_uniform(0.3 if kind == "specks" else 0.1, largest)
+        count = random.log_uniform(1.5, 8) / max(scale, 1) ** 0.5 * dirt.SHAPES[kind][1] ** 0.6
+        cover = partial(_film_dirt, kind, scale, count)
+    darkest, brightest = random.pick({(0, 40): 5, (205, 255): 5, (0, 255): 1.5})
+
+    def added(frame: Array) -> Array:
         tone = random.uniform(darkest, brightest, random.one_of(1, frame.shape[2]))
-        frame = frame + _cover(frame.shape[:2], random).clip(0, 1)[..., None] * (tone - frame)
-    return frame
+        return np.asarray(frame + cover(frame.shape[:2], random).clip(0, 1)[..., None] * (tone - frame))
+
+    return added
 
 
 def dirty_clip(
@@ -168,10 +171,11 @@ def dirty_clip(
     """A frame when clean, the same with `amount` kinds of dirt, and the frames before and after it."""
     before, after = random.pick({(2, 2): 11, (1, 3): 2, (0, 3): 4, (0, 2): 1, (0, 1): 0.5})
     clip = moving(draw, shape, before + after + 1, random)
-    frames = [
-        blotched(f, amount if n == before else int(random.chance(0.2 * amount)), random)
-        for n, f in enumerate(clip)
-    ]
+    frames, spread = list(clip), random.one_of(0.1, 0.5, 1)
+    for add in [some_dirt(random) for _ in range(amount)]:
+        frames = [
+            add(frame) if n == before or random.chance(spread) else frame for n, frame in enumerate(frames)
+        ]
     frames = [octets(frame) for frame in (clip[before], *frames)]
     if random.chance(0.2):
         quality = int(random.integers(50, 95))
