@@ -39,6 +39,7 @@ bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/patches.py "$(IMAGES)"
 	$(BIN)/python benchmarks/cosmic.py
 	$(BIN)/python benchmarks/film.py "$(IMAGES)"
+	$(BIN)/python benchmarks/sequences.py "$(IMAGES)"
 	$(BIN)/python benchmarks/classic.py
 	$(BIN)/python benchmarks/kernels.py
 	DENOISE_KERNELS=numpy $(BIN)/python benchmarks/kernels.py

@@ -1,5 +1,6 @@
 """Draws the manual's before-and-after pictures from the sample images."""
 
+import clips
 import instruments
 import numpy as np
 from common import ROOT, SAMPLES, sample
@@ -55,10 +56,20 @@ def models():
     Image.fromarray(sheet[..., 0]).save(DOCS / "pictures" / "models.png", optimize=True)
 
 
+def blotches():
+    dirty = clips.blotched(clips.pan("chelsea", shape=(150, 200), corner=(50, 110)))
+    frames = *dirty[1:4], clips.restored(dirty, noise="blotches")[2]
+    labels = "The frame before", "A frame", "The frame after", "--noise blotches"
+    Image.fromarray(side_by_side(list(zip(labels, frames, strict=True)))).save(
+        DOCS / "pictures" / "blotches.png", optimize=True
+    )
+
+
 def main():
     (DOCS / "pictures").mkdir(exist_ok=True)
     headline()
     models()
+    blotches()
     random, face, eye = (
         np.random.default_rng(0),
         sample("camera")[100:228, 170:298],
