@@ -137,4 +137,6 @@ class Guide:
             correction += odds * offered
         combined = total + trust + tuning.own_trust
         targets = guess + (correction + trust * (problem.planes - guess)) / combined * mask
-        return problem._replace(planes=targets, trust=combined.clip(max=MOST_TRUST) * mask)
+        return problem._replace(
+            planes=targets, trust=combined.clip(max=MOST_TRUST) * mask, is_second_pass=True
+        )

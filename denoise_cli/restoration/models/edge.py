@@ -110,7 +110,9 @@ class EdgeModel:
     def __init__(self, problem: Problem) -> None:
         _, mask, self.covariance, density, *_ = problem
         self._is_anchored = problem.targeted_share() > 0.5
-        self._solves_once = len(mask) > 1 and problem.targeted_share(TRUSTED) > MOSTLY_TRUSTED
+        self._solves_once = problem.is_second_pass or (
+            len(mask) > 1 and problem.targeted_share(TRUSTED) > MOSTLY_TRUSTED
+        )
         self._seamless = seamless = problem.seamless
         # The patches of an atlas are sparse, whatever the rest of the image is.
         self.density = density if seamless is None else 0
