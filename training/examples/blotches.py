@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from denoise_cli.detection.blotches.evidence import evidence, survey
+from denoise_cli.detection.blotches.evidence import evidence, survey, without_own_dirt
 from denoise_cli.image.levels import infer_range
 from denoise_cli.image.neighbours import Neighbourhood, Still
 from denoise_cli.runtime.arrays import Array
@@ -44,10 +44,8 @@ def _example(pool: Pool, random: Random) -> tuple[Array, ...]:
             Still.sound(dirty), *([Still.sound(frame) for frame in side] for side in sides)
         )
         if found := survey(frames):
-            features, *planes = (
-                *evidence(frames, found, np.s_[0 : SHAPE[0], 0 : SHAPE[1]]),
-                clean.transpose(2, 0, 1),
-            )
+            features, own, offers = evidence(frames, found, np.s_[0 : SHAPE[0], 0 : SHAPE[1]])
+            planes = own, without_own_dirt(offers), clean.transpose(2, 0, 1)
             return features, *(np.broadcast_to(array, (*array.shape[:-3], 3, *SHAPE)) for array in planes)
 
 

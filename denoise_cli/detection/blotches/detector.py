@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from denoise_cli.detection.blotches.evidence import NEIGHBOURS, Survey, evidence, survey
+from denoise_cli.detection.blotches.evidence import NEIGHBOURS, Survey, evidence, survey, without_own_dirt
 from denoise_cli.detection.learned.detector import channel_sets
 from denoise_cli.detection.networks import Weights, load_weights, sigmoid, u_net
 from denoise_cli.detection.scene import Scene, of_polarity
@@ -59,7 +59,7 @@ def _predicted(frames: Neighbourhood, found: Survey, part: Part, weights: Weight
     damage, replace, doubt, *choice = head[down, across, : 3 + NEIGHBOURS].T
     shares = np.exp(choice - np.max(choice, axis=0))
     own, offers = (planes[..., *part.inner][..., down, across] for planes in (own, offers))
-    beneath = (shares[:, None] * offers).sum(axis=0) / shares.sum(axis=0)
+    beneath = (shares[:, None] * without_own_dirt(offers)).sum(axis=0) / shares.sum(axis=0)
     # Of a zinger, even a small share would be far too much.
     estimates = beneath + (1 - sigmoid(replace)) * (own - beneath).clip(-255, 255)
     places = (down + part.core[0].start) * found.suspects.shape[1] + across + part.core[1].start

@@ -52,10 +52,15 @@ class Evidence(NamedTuple):
     """(NEIGHBOURS, channels, height, width): what each neighbour would put there."""
 
 
-def _levelled(moved: Array, own: Array) -> Array:
+def _cell_means(planes: Array) -> Array:
+    height, width = planes.shape[1:]
+    rows, columns = ((side - CELL * np.arange(-(-side // CELL))).clip(max=CELL) for side in (height, width))
+    return np.asarray(cell_sums(planes, CELL) / np.outer(rows, columns).astype(np.float32))
+
+
+def _levelled(moved: Array, own_cells: Array) -> Array:
     """A neighbour's planes with the frame's own brightness and contrast, in place."""
-    counts = cell_sums(np.ones_like(own[:1]), CELL)
-    for plane, theirs, ours in zip(moved, *(cell_sums(x, CELL) / counts for x in (moved, own)), strict=True):
+    for plane, theirs, ours in zip(moved, _cell_means(moved), own_cells, strict=True):
         gain, middle = np.float32(1), np.median(theirs)
         for refits in (1, 1, 0):
             rest = ours - gain * theirs
@@ -70,7 +75,7 @@ def _levelled(moved: Array, own: Array) -> Array:
     return moved
 
 
-def _cells(window: Window) -> Window:
+def _patches(window: Window) -> Window:
     """The patches of the motion over a window that begins where one does."""
     rows, columns = (slice(side.start // MOVED_HOP, patches_over(side.stop)) for side in window)
     return rows, columns
@@ -80,8 +85,9 @@ def _moved(
     neighbours: list[Neighbour], window: Window, own: Array, to_grey: Callable[[Array], Array]
 ) -> list[Array]:
     """Where the scene has left one neighbour's frame, another stands in. If all lack it, the frame does."""
-    moved = [_levelled(one.moved(window, (one.still.restored, to_grey)), own) for one in neighbours]
-    patches = (in_view(one.moves, one.still.image.shape)[_cells(window)] for one in neighbours)
+    cells = _cell_means(own)
+    moved = [_levelled(one.moved(window, (one.still.restored, to_grey)), cells) for one in neighbours]
+    patches = (in_view(one.moves, one.still.image.shape)[_patches(window)] for one in neighbours)
     lacking = [enlarge(~(seen[:-1, :-1] | seen[1:, 1:]), MOVED_HOP, *own.shape[1:]) for seen in patches]
     at = np.s_[:, *np.nonzero(np.logical_or.reduce(lacking))]
     stand_in = own[at]
@@ -128,7 +134,8 @@ def evidence(frames: Neighbourhood, found: Survey, window: Window) -> Evidence:
     offers = np.stack((moved * NEIGHBOURS)[:NEIGHBOURS])
     brightness, *unmoved = _unmoved(frames, [frames.own, *(one.still for one in nearest)], window)
     first = [plane[window] for plane in found.first]
-    differences = np.empty((FEATURES - 5, *brightness.shape), np.float32)
+    features = np.empty((FEATURES, *brightness.shape), np.float32)
+    differences = features[:-5]
     np.subtract(own.mean(axis=0), offers.mean(axis=1), out=differences[:4])
     for number, other in enumerate((*first, *unmoved), start=4):
         np.subtract(brightness, other, out=differences[number])
@@ -137,17 +144,19 @@ def evidence(frames: Neighbourhood, found: Survey, window: Window) -> Evidence:
     differences.clip(-255, 255, out=differences)
     differences /= np.sqrt(SOFTENING * (np.abs(differences) + SOFTENING))
 
-    features = np.empty((*brightness.shape, FEATURES), np.float32)
-    features[..., :-5] = differences.transpose(1, 2, 0)
-    features[..., -5] = (brightness - 127.5) / 64
-    features[..., -4] = 2 - len({one.side for one in nearest}) + (len(neighbours) < 2)
-    features[..., -3] = np.log(nearest[0].error + nearest[1].error + 0.5) - 1
-    cells = np.s_[:2, *_cells(window)]
+    features[-5] = (brightness - 127.5) / 64
+    features[-4] = 2 - len({one.side for one in nearest}) + (len(neighbours) < 2)
+    features[-3] = np.log(nearest[0].error + nearest[1].error + 0.5) - 1
+    cells = np.s_[:2, *_patches(window)]
     for number, both in ((-2, found.first_moves), (-1, [one.moves for one in nearest])):
         speed = np.log1p((np.hypot(*both[0][cells]) + np.hypot(*both[1][cells])) / 4)
-        features[..., number] = enlarge(speed[:-1, :-1] + speed[1:, 1:], MOVED_HOP, *brightness.shape) / 2
+        features[number] = enlarge(speed[:-1, :-1] + speed[1:, 1:], MOVED_HOP, *brightness.shape) / 2
 
+    return Evidence(np.ascontiguousarray(features.transpose(1, 2, 0)), own, offers)
+
+
+def without_own_dirt(offers: Array) -> Array:
+    """Each neighbour's values, held near the median of all four."""
     low, high = np.minimum(offers[::2], offers[1::2]), np.maximum(offers[::2], offers[1::2])
     median = (low.max(axis=0) + high.min(axis=0)) / 2
-    offers = median + (offers - median).clip(-FARTHEST_OFFER, FARTHEST_OFFER)
-    return Evidence(features, own, offers)
+    return np.asarray(median + (offers - median).clip(-FARTHEST_OFFER, FARTHEST_OFFER))
