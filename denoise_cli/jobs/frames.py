@@ -13,6 +13,7 @@ from denoise_cli import pipeline
 from denoise_cli.detection.scene import Scene
 from denoise_cli.detection.settings import Detection
 from denoise_cli.errors import DenoiseError
+from denoise_cli.files.codec import UNKNOWN_LENGTH
 from denoise_cli.files.formats import Reading
 from denoise_cli.image.findings import Findings
 from denoise_cli.image.time_axis import TOO_FEW, Around, TimeAxis
@@ -205,6 +206,7 @@ class FrameJob:
                 steps = _checked(steps, insists=bool(self.detection.temporal))
             takes = (Take(files, examiner, step) for step in steps)
             time = source.about.time if examiner.is_temporal else TimeAxis()
+            progress = progress if source.length != UNKNOWN_LENGTH else lambda _: None
             frames = outcomes(takes, self.restoration(), time, source.length, threads, progress)
             # In a call of its own, so that the last frame is freed before the output is read back.
             with closing(frames):
