@@ -19,6 +19,7 @@ from denoise_cli.runtime.lazy import load
 from denoise_cli.runtime.memory import keep_thread_heaps
 from training.corpus import Pool, pictures_in
 from training.models.table import MODELS, Model
+from training.narrowing import narrowed, widths_of
 from training.real_defects import real_defects_in
 from training.ship import ship
 from training.simulate.basics import Random
@@ -94,16 +95,27 @@ def _batches(model: Model, folder: Path, steps: int, seed: int) -> Callable[[int
     return lambda step: [made[n] for n in order[step * model.batches_a_step :][: model.batches_a_step]]
 
 
-def fitted(name: str, folder: Path, checkpoints: Path, steps: int, seed: int, start: Weights | None) -> Path:
-    """The file of the new weights. Those that go on from a `start` see each batch only once."""
-    model = MODELS[name]._replace(showings=1) if start else MODELS[name]
+def fitted(
+    name: str,
+    folder: Path,
+    checkpoints: Path,
+    steps: int,
+    seed: int,
+    start: Weights | None,
+    teacher: Weights | None = None,
+) -> Path:
+    """The file of the new weights. With a `start`, each batch is seen once, or twice under a `teacher`."""
+    model = MODELS[name]._replace(showings=2 if teacher else 1) if start else MODELS[name]
     checkpoint = checkpoints / f"{name}-{steps}-{seed}{'-further' * bool(start)}.pt"
     batches_of = _batches(model, folder, steps, seed)
     torch.set_num_threads(1)
     keep_thread_heaps()
     torch.manual_seed(seed)
     first_batches = [batch for step in range(min(steps, 50)) for batch in batches_of(step)]
-    network = load(__package__, f"models.{model.network}")(first_batches)
+    if teacher:
+        start = narrowed(teacher, model.student, (batch.features for batch in first_batches))
+    sizes = (widths_of(start), teacher) if start and model.student else ()
+    network = load(__package__, f"models.{model.network}")(first_batches, *sizes)
     if start:
         network.start_from(start)
     peak_rate, named = model.rate * (FURTHER_RATE if start else 1), dict(network.named_parameters())
@@ -156,6 +168,8 @@ def main() -> None:
     candidate = fit(steps, given.seed, load_weights(WEIGHTS / f"{name}.npz") if given.further else None)
     if (further_steps := MODELS[name].further_steps) and not (given.further or is_test_run):
         candidate = fit(further_steps, given.seed + 1, load_weights(candidate))
+        if student_steps := MODELS[name].student_steps:
+            candidate = fit(student_steps, given.seed + 2, wide := load_weights(candidate), wide)
     sys.exit(ship(name, candidate, held_out, is_test_run=is_test_run))
 
 

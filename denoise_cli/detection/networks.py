@@ -1,5 +1,6 @@
 """What the fitted networks share. docs/training.md says how they are made."""
 
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
@@ -26,12 +27,18 @@ def level_name(block: str, level: int) -> str:
     return f"{block}{level}" if level > 1 else block
 
 
-def u_net(features: Array, weights: Weights) -> Array:
-    """(images, height, width, channels) in and out, or one image. Each level halves the sides."""
+def u_net(
+    features: Array, weights: Weights, observe: Callable[[str, Array], None] = lambda *_: None
+) -> Array:
+    """(images, height, width, channels) in and out, or one image. Each level halves the sides.
+
+    `observe` is shown each layer's name and its inputs.
+    """
 
     def convolved(name: str, x: Array, onto: Array | None = None) -> Array:
         bias = weights[f"{name}.bias"]
         out = np.empty((*x.shape[:3], bias.size), np.float32) if onto is None else onto
+        observe(name, x)
         kernels.convolve(x, weights[name], bias, onto is not None, out)
         return out
 
@@ -39,6 +46,7 @@ def u_net(features: Array, weights: Weights) -> Array:
         bias, (count, height, width, _) = weights[f"{name}.bias"], x.shape
         shape = count, height // shrink, width // shrink, bias.size
         out = np.empty(shape, np.float32) if onto is None else onto
+        observe(name, x)
         kernels.project(x, weights[name], bias, onto is not None, out)
         return out
 

@@ -28,6 +28,10 @@ class Model(NamedTuple):
     """For this last share of the steps, normalisation uses its running statistics, as the package will."""
     further_steps: int = 0
     """A U-Net then goes on for this many, without normalisation and on batches that it sees once."""
+    student: tuple[int, ...] = ()
+    """The widths to which it is then narrowed, if any."""
+    student_steps: int = 0
+    """For which the narrow network learns from the wide one."""
 
 
 _u_net = partial(Model, showings=3, rate=0.006, largest_gradient=2, settled_share=0.2)
@@ -35,7 +39,14 @@ _impulse_net = partial(_u_net, "learned:ImpulseNet")
 
 MODELS = {
     "auto": Model("auto:Classifier", auto.batch, ("none", "exact", "inexact"), 16_000, 13_000, 6),
-    "grey": _impulse_net(partial(learned.batch, 1), ("random, grey",), 56_000, further_steps=66_000),
+    "grey": _impulse_net(
+        partial(learned.batch, 1),
+        ("random, grey",),
+        56_000,
+        further_steps=66_000,
+        student=(16, 32, 64),
+        student_steps=64_000,
+    ),
     "colour": _impulse_net(partial(learned.batch, 3), ("random, colour",), 40_000, further_steps=49_000),
     "sharp": Model("sharp:Cascade", sharp.batch, ("hot pixels", "tracks"), 24_000, 800, 32),
     "dust": _u_net("dust:DustNet", dust.batch, ("dust", "film"), 112_000),
