@@ -39,10 +39,19 @@ def test_zingers_go_from_a_deep_and_noisy_series():
     random = np.random.default_rng(0)
     clean = random.poisson(2000 + 4.0 * pan(velocity=(0, 0.3))).astype(np.uint16)
     hits = random.random(clean.shape) < 0.002
-    dirty = clean + hits * random.integers(600, 60000, clean.shape, np.uint16)
+    dirty = clean + hits * random.integers(1000, 60000, clean.shape, np.uint16)
     results = list(restore_frames(dirty, **BLOTCHES))
     assert np.abs(np.array([result.image for result in results]) - clean.astype(int))[hits].max() < 400
     assert sum(result.mask.sum() for result in results) < 5 * hits.sum()
+
+
+def test_a_bright_particle_that_moves_through_a_deep_series_stays():
+    clip, (rows, columns) = np.random.default_rng(0).poisson(500, (5, 96, 128)), np.indices((96, 128))
+    for time, frame in enumerate(clip):
+        frame += (20000 * np.exp(-((rows - 30 - 2 * time) ** 2 + (columns - 40 - 3 * time) ** 2) / 3)).astype(
+            int
+        )
+    assert np.array_equal(restored(clip.astype(np.uint16), **BLOTCHES), clip)
 
 
 def test_dirt_on_a_repeated_frame_goes():

@@ -11,6 +11,7 @@ from denoise_cli.detection.scene import Scene, of_polarity
 from denoise_cli.detection.settings import Detection
 from denoise_cli.detection.table import THRESHOLD
 from denoise_cli.image.components import label
+from denoise_cli.image.filters import dilated
 from denoise_cli.image.findings import Anchor, Findings, graded
 from denoise_cli.image.levels import cast_values
 from denoise_cli.image.neighbours import Neighbourhood
@@ -21,6 +22,8 @@ from denoise_cli.runtime.tuning import tried_or
 
 NETWORK = "blotches"
 TILE, HALO = 384, 16
+ZINGER_LOGIT = 20
+"""Of being damaged, and of being replaced."""
 STRIDE = 4
 """The network's coarsest level has one cell for this many pixels each way."""
 
@@ -50,11 +53,23 @@ class Pixels(NamedTuple):
     """(pixels, channels)."""
 
 
+def _zingers(own: Array, offers: Array, first: list[Array]) -> Array:
+    """Sharp peaks that outdo the picture's whole range. The network sees them clipped, so all look alike, and
+    it takes one that has another near it in the next frame for a thing that moves."""
+    towers = (own - offers[:2].max(axis=0)).mean(axis=0) > 255
+    is_followed = np.minimum(*first) > 255
+    return np.asarray(towers & ~is_followed & ~dilated(~dilated(~towers, 1), 1))
+
+
 def _predicted(frames: Neighbourhood, found: Survey, part: Part, weights: Weights, least: float) -> Pixels:
     features, own, offers = evidence(frames, found, part.seen)
     if any(short := [-side % STRIDE for side in own.shape[1:]]):
         features = np.pad(features, ((0, short[0]), (0, short[1]), (0, 0)), "edge")
-    head = u_net(features, weights)[part.inner]
+    head = u_net(features, weights)
+    if frames.own.image.itemsize > 1:
+        down, across = np.nonzero(_zingers(own, offers, [plane[part.seen] for plane in found.first]))
+        head[down, across, :2] = ZINGER_LOGIT
+    head = head[part.inner]
     down, across = np.nonzero(head[..., 0] > least)
     damage, replace, doubt, *choice = head[down, across, : 3 + NEIGHBOURS].T
     shares = np.exp(choice - np.max(choice, axis=0))
@@ -89,7 +104,9 @@ def _blotches(frames: Neighbourhood, scene: Scene, settings: Detection, tuning: 
     labels = label(pixels.places[order], shape)
     is_sure = pixels.logits[order] > _logit(tuning.sure_chance) * THRESHOLD.of(settings) / THRESHOLD.default
     is_blotch = np.bincount(labels, is_sure) > tuning.sure_share * np.bincount(labels)
-    return Pixels(*(values[order[is_blotch[labels]]] for values in pixels))
+    return Pixels(
+        *(values[order[is_blotch[labels] | (pixels.logits[order] == ZINGER_LOGIT)]] for values in pixels)
+    )
 
 
 def find(scene: Scene, settings: Detection) -> Findings:
