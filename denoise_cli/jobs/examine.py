@@ -155,8 +155,11 @@ class Examiner:
         report.facts["noise"] = ",".join(dict.fromkeys(kinds)) or None
         if self.settings.chosen:
             report.facts["options"] = as_flags(self.settings.chosen)
-        if found.description and found.description not in report.found:
-            report.found.append(found.description)
+        if not any(found.description in words for words in ("", *report.found)):
+            report.found = [
+                *(words for words in report.found if words not in found.description),
+                found.description,
+            ]
 
     def _verdicts(self, frame: Frame, found: Findings, threads: int) -> list[Verdict]:
         """Once a damage has had its trials, the frames that are suspected of it share their outcome."""
