@@ -33,6 +33,12 @@ def test_every_model_gains(model):
     assert gains(clean, salted(clean), model=model)[1] > 2
 
 
+def test_the_papers_model_takes_any_number_of_channels():
+    clean = np.stack([pan(length=3, shape=(48, 48), corner=(90, 160 + 9 * n)) for n in range(5)], axis=3)
+    noisy = np.array([add_noise(frame, 0.3, seed=n) for n, frame in enumerate(clean)])
+    assert gains(clean, noisy, model="classic")[1] > 2
+
+
 def test_the_solver_is_the_one_that_was_asked_for():
     seen = []
 

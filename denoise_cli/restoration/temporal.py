@@ -76,7 +76,8 @@ def _less_offset(difference: Array, weights: Array, sigma: float) -> Array:
 def _surprise(problem: Problem, guess: Array) -> Array:
     """What the model would miss each sample by. If whole pixels are struck, no channel can help another."""
     mask = problem.mask
-    if len(mask) > 1 and 2 * np.count_nonzero(mask.all(axis=0)) * len(mask) > np.count_nonzero(mask):
+    is_whole = 2 * np.count_nonzero(mask.all(axis=0)) * len(mask) > np.count_nonzero(mask)
+    if len(mask) > 1 and (is_whole or not problem.settings.model.adapts):
         guess, mask = guess.mean(axis=0, keepdims=True), mask[:1]
         problem = problem._replace(mask=mask, covariance=np.eye(1, dtype=np.float32))
     # With some trust in each, the model starts from the guesses as they are.
