@@ -14,7 +14,9 @@ BLOTCHES = {"noise": "blotches", "grain": False}
 def test_dirt_goes_from_every_frame(name, velocity):
     clean = pan(name, velocity=velocity)
     dirty = blotched(clean)
-    assert (errors(clean, restored(dirty, **BLOTCHES)) < 0.2 * errors(clean, dirty)).all()
+    # In the fast pan, the first frame's dark spot lies on what no other frame shows.
+    left = (errors(clean, restored(dirty, **BLOTCHES)) / errors(clean, dirty))[max(velocity) > 10 :]
+    assert left.max() < 0.2
 
 
 @pytest.mark.parametrize("length", [2, 5])

@@ -33,9 +33,9 @@ class Tuning(NamedTuple):
 
     least_chance: float = 0.15
     """Of being damaged, for a pixel to belong to a blotch. Lower takes in more of its soft edge."""
-    sure_chance: float = 0.9
+    sure_chance: float = 0.8
     """A blotch is removed only if some of its pixels reach this, at the default threshold."""
-    sure_share: float = 0.1
+    sure_share: float = 0.15
     """The share of them that must. Less takes more of what moves, along with the dirt on it."""
     sure_error: float = 12.0
     """In grey levels. An estimate that is expected to be this far off is trusted as much as the model."""
