@@ -95,7 +95,7 @@ def chosen(scenes: Iterable[Scene], settings: Detection, frames: int = 1) -> tup
     passed = [one for one in passed if one.seen not in IMPULSES.values() or 2 * counts[one.seen] > looked_at]
     # It decides for each frame, so it also serves those that were not looked at.
     noises += [DEFAULT_DETECTOR] * (frames > 1 or not (noises or passed))
-    noises += COMPARERS * (2 * blotched >= looked_at > 0)
+    noises += COMPARERS * (2 * blotched > looked_at)
     options = _joined(noises, passed) | kept
     own = {name: value for name, value in options.items() if name in OPTIONS}
     shared = {name: value for name, value in options.items() if name not in ("noise", *own)}

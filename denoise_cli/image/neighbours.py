@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from denoise_cli.image import motion
-from denoise_cli.image.filters import blur
+from denoise_cli.image.filters import blur, local_mean
 from denoise_cli.image.levels import LARGEST, Range, thinned, thinning_step, type_range
 from denoise_cli.image.windows import Part, Window
 from denoise_cli.kernels.layout import MOVED_HOP
@@ -27,8 +27,10 @@ REPEAT_TOLERANCE = 5
 """In grey levels."""
 MOST_PIXELS_COMPARED = 40_000
 """To tell whether frames follow each other, they are reduced to this. That also hides their grain."""
-UNEXPLAINED_SHARE = 0.35
-"""Of a frame's detail. The search explains about half of it even from an unrelated frame."""
+DETAIL_SIGMA, LEAST_DETAIL = 3.0, 1.0
+"""Detail is what a blur of so many pixels takes away. A patch with fewer grey levels of it says nothing."""
+UNEXPLAINED_SHARE = 0.55
+"""Of a frame's detail. An unrelated frame leaves nearly all of it."""
 CUT_RATIO, CUT_FLOOR = 3.0, 2.0
 """A neighbour lies across a cut if its error is this many times the best one's, plus so many grey levels."""
 
@@ -111,9 +113,15 @@ def follows(earlier: Array, later: Array) -> bool:
     levels = [
         motion.Level(level, np.ones_like(level), np.zeros(motion.patches_on(level), bool)) for level in source
     ]
-    flat = [np.full_like(level, source[-1].mean()) for level in source]
-    left, detail = (np.sqrt(motion.estimate(levels, other)[2].clip(0)).mean() for other in (target, flat))
-    return bool(left < UNEXPLAINED_SHARE * detail)
+    left = motion.estimate(levels, target)[2]
+    # Against a blurred copy, the error is the detail that there is to explain.
+    blurred = [local_mean(level, np.ones_like(level), DETAIL_SIGMA) for level in source[:1]]
+    detail = motion.estimate(levels[:1], blurred)[2]
+    if not (has_detail := detail > LEAST_DETAIL**2).any():
+        return False
+    left, detail = np.sqrt(left[has_detail].clip(0)), np.sqrt(detail[has_detail])
+    # Dirt can be most of the patches with detail, or most of the contrast, but is seldom both.
+    return bool(min(np.median(left / detail), left.sum() / detail.sum()) < UNEXPLAINED_SHARE)
 
 
 class Neighbourhood:
