@@ -19,6 +19,8 @@ from denoise_cli.runtime.tuning import tried_or
 
 TILE = 320
 """A larger tile takes more memory, and a smaller one spends more of its time on the halo."""
+WIDE_TILE, LARGE_PICTURE = 480, 1_000_000
+"""For a grey picture of over so many pixels. Its network is narrow, and it has enough tiles for threads."""
 HALO = 16
 """The network sees further, but a wider halo gains under 0.01 dB."""
 ALIGNMENT = 8
@@ -28,19 +30,19 @@ ALIGNMENT = 8
 class Tuning(NamedTuple):
     """The constants that turn the prediction into findings. `make tune` refits them."""
 
-    least_chance: float = 0.15
+    least_chance: float = 0.075
     """Of being damaged, for a sample to be flagged. Lower repairs fainter hits, and touches more sound
     ones."""
-    doubtful_move: float = 3.5
+    doubtful_move: float = 4.4
     """Below even odds, its estimate must also be this many grey levels off. Less touches more grain."""
     least_smear: float = 0.6
     """The chance from which impulses count as smeared. Lower touches sound samples beside sharp ones."""
-    least_move: float = 1.0
+    least_move: float = 0.62
     """Among smeared impulses, an estimate this many grey levels off is flagged too. Lower takes in more
     ringing."""
-    mid_tone_discount: float = 6.0
+    mid_tone_discount: float = 9.6
     """Taken off the logit of a tone that the impulses are seen to spare. More is surer of that."""
-    least_trust: float = 0.01
+    least_trust: float = 0.013
     """In the estimate of a sample that is surely lost. More averages two guesses; less leaves it to the
     model."""
     sample_trust: float = 0.04
@@ -49,11 +51,23 @@ class Tuning(NamedTuple):
     """The same for its estimate, among smeared impulses."""
     doubt_power: float = 1.8
     """How quickly both fall as the odds rise."""
-    smear_trust: float = 0.25
+    smear_trust: float = 0.062
     """The further trust among smeared impulses, where the model has no sound neighbours to go by."""
 
 
-TUNINGS = {1: Tuning(), 3: Tuning(least_chance=0.08, sample_trust=0.008, doubt_power=1.6)}
+TUNINGS = {
+    1: Tuning(),
+    3: Tuning(
+        least_chance=0.08,
+        doubtful_move=3.5,
+        least_move=1.0,
+        mid_tone_discount=6.0,
+        least_trust=0.01,
+        sample_trust=0.008,
+        doubt_power=1.6,
+        smear_trust=0.25,
+    ),
+}
 """By channels. In colour the model knows better, since the other channels vouch for a sample."""
 LEAST_MOVE_IN_TIME = 0.15
 """In a sequence, fainter ringing is flagged, since the neighbouring frames can take it away."""
@@ -132,7 +146,8 @@ def find(scene: Scene, settings: Detection, where: Array | None = None) -> Findi
             for plane, values in zip(whole[*part.core, channels].transpose(2, 0, 1), found, strict=True):
                 plane[:] = values
 
-    every = cores(len(image), image.shape[1], TILE, ALIGNMENT)
+    side = WIDE_TILE if image.shape[2] == 1 and image.size > LARGE_PICTURE else TILE
+    every = cores(len(image), image.shape[1], side, ALIGNMENT)
     noisy = every if where is None else [shrunk_to_noise(core, where, ALIGNMENT) for core in every]
     parts = [Part.around(core, HALO, image.shape) for core in noisy if core]
     jobs = [(part, channels) for part in parts for channels in channel_sets(image.shape[2])]
