@@ -86,7 +86,7 @@ def quality(cleans):
 
 def pan(count, shape=SD):
     """To and fro over a large picture."""
-    picture = large("coffee", shape[0] + 50, shape[1] + 100)
+    picture = large("coffee", SD[0] + 50, SD[1] + 100)
     return (
         picture[(at := abs(number % 100 - 50)) :, 2 * at :][: shape[0], : shape[1]] for number in range(count)
     )

@@ -11,7 +11,7 @@ from denoise_cli.detection.advice import advice_on
 from denoise_cli.detection.dispatch import find_noise
 from denoise_cli.detection.scene import Scene, merged
 from denoise_cli.detection.settings import Detection
-from denoise_cli.detection.table import PLAIN_AMF, is_on_film
+from denoise_cli.detection.table import COMPARERS, PLAIN_AMF, is_on_film
 from denoise_cli.detection.weighing import Verdict, Weighing, holes_kept, screened, worth_a_trial
 from denoise_cli.errors import DenoiseError
 from denoise_cli.image.enlargement import enlargement_of
@@ -240,7 +240,16 @@ def restore(
 
     if scale:
         task = Task(
-            image, unknown, scale, options, detection.max_window, found.anchor, reference, mask, neighbours
+            image,
+            unknown,
+            scale,
+            options,
+            detection.max_window,
+            found.anchor,
+            reference,
+            mask,
+            neighbours,
+            found.noise in COMPARERS,
         )
         copies = image.shape[2] if is_grey(image, unknown, mask, reference) else 1
         channels = slice(1 if copies > 1 else None)

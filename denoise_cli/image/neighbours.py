@@ -76,9 +76,8 @@ class Neighbour(NamedTuple):
         reach = int(np.abs(moves_in(window)[:2]).max()) + 2 * MOVED_HOP
         wide = Part.around(window, reach, self.still.image.shape).seen
         rows, columns = (slice(side.start // MOVED_HOP * MOVED_HOP, side.stop) for side in wide)
-        planes = np.concatenate(
-            [to_grey(array[rows, columns].transpose(2, 0, 1)) for array, to_grey in layers]
-        )
+        parts = [to_grey(array[rows, columns].transpose(2, 0, 1)) for array, to_grey in layers]
+        planes = np.concatenate(parts) if len(parts) > 1 else parts[0]
         return motion.compensated(planes, moves_in((rows, columns)))[:, *Part(window, (rows, columns)).inner]
 
 
@@ -129,6 +128,7 @@ class Neighbourhood:
 
     def __init__(self, own: Still, before: Sequence[Still], after: Sequence[Still]) -> None:
         self.own, self._before, self._after = own, before, after
+        self._pyramids: dict[int, tuple[Still, list[Array]]] = {}
 
     def cut(self, part: tuple[slice | Array, ...]) -> "Neighbourhood":
         before, after = ([still.cut(part) for still in side] for side in (self._before, self._after))
@@ -151,7 +151,12 @@ class Neighbourhood:
         return mean.clip(*BRIGHTNESS_LIMITS, out=mean)
 
     def pyramid(self, still: Still) -> list[Array]:
-        return motion.pyramid(self.brightness(still.restored.transpose(2, 0, 1))[0])
+        if id(still) not in self._pyramids:
+            self._pyramids[id(still)] = (
+                still,
+                motion.pyramid(self.brightness(still.restored.transpose(2, 0, 1))[0]),
+            )
+        return self._pyramids[id(still)][1]
 
     def follows(self) -> bool:
         """Whether it plainly follows the frame before it, or the next follows it."""

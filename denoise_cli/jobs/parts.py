@@ -44,4 +44,4 @@ def chroma_findings(luma: Step, found: Findings, chroma: Step) -> Findings | Non
             max=mask.shape[axis] - 1
         )
         mask = np.logical_or.reduceat(mask, starts, axis)
-    return Findings(mask.repeat(shape[2], axis=2), found.noise, found.description)
+    return Findings(mask.repeat(shape[2], axis=2))

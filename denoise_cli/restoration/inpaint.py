@@ -53,6 +53,8 @@ class Task:
     wanted: Array
     """Those of them to restore. The others stay as they are."""
     neighbours: "Neighbourhood | None" = None
+    has_close_targets: bool = False
+    """Whether the anchor's come from other frames."""
 
     def cut(self, part: tuple[slice | Array, ...]) -> "Task":
         return replace(
@@ -155,6 +157,7 @@ def _restore_tile(
         grey = np.where(trust > 0, task.scale.to_grey(soft[0]), grey)
     among_sentinels = _set_sentinels_aside(task.scale, values, grey, mask, density)
     problem = Problem(grey, mask, group.covariance, density, task.settings, task.max_window, seamless, trust)
+    problem = problem._replace(has_close_targets=task.has_close_targets)
     problem = guide.with_targets(problem, tile.seen, group.channels) if guide else problem
     clean = None if task.reference is None else _planes(task.reference, tile.seen, group).take(targets)
 

@@ -139,5 +139,5 @@ class Guide:
         combined = total + trust + tuning.own_trust
         targets = guess + (correction + trust * (problem.planes - guess)) / combined * mask
         return problem._replace(
-            planes=targets, trust=combined.clip(max=MOST_TRUST) * mask, is_second_pass=True
+            planes=targets, trust=combined.clip(max=MOST_TRUST) * mask, has_close_targets=True
         )

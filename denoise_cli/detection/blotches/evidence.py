@@ -9,7 +9,7 @@ from denoise_cli.image.filters import blur, cell_sums, dilated
 from denoise_cli.image.motion import in_view, patches_over
 from denoise_cli.image.neighbours import Neighbour, Neighbourhood, Still
 from denoise_cli.image.windows import Window
-from denoise_cli.kernels.layout import MOVED_HOP
+from denoise_cli.kernels.layout import MOTION_MARGIN, MOVED_HOP
 from denoise_cli.runtime.arrays import Array, enlarge
 
 NEIGHBOURS = 4
@@ -58,20 +58,27 @@ def _cell_means(planes: Array) -> Array:
     return np.asarray(cell_sums(planes, CELL) / np.outer(rows, columns).astype(np.float32))
 
 
+def _middle(values: Array) -> np.float32:
+    """Nearly the median, and far quicker."""
+    sample = values[::3, ::3].ravel()
+    return np.float32(np.partition(sample, sample.size // 2)[sample.size // 2])
+
+
 def _levelled(moved: Array, own_cells: Array) -> Array:
     """A neighbour's planes with the frame's own brightness and contrast, in place."""
-    for plane, theirs, ours in zip(moved, _cell_means(moved), own_cells, strict=True):
-        gain, middle = np.float32(1), np.median(theirs)
-        for refits in (1, 1, 0):
-            rest = ours - gain * theirs
-            rest -= (offset := np.median(rest[::2, ::2]))
-            weights = 1 / (1 + np.square(rest / (FLICKER_SPREAD * (1 + refits)))) ** 2
-            if refits:
-                contrast = theirs - middle
-                gain += (weights * rest * contrast).sum() / (weights * (contrast**2 + GAIN_PRIOR)).sum()
-        total, weight = blur(np.stack([rest * weights, weights]), FLICKER_SIGMA)
-        plane *= gain
-        plane += enlarge(offset + total / (weight + 1e-3), CELL, *plane.shape)
+    cells = _cell_means(moved)
+    ours, theirs, gain = own_cells.mean(axis=0), cells.mean(axis=0), np.float32(1)
+    contrast = theirs - _middle(theirs)
+    for refits in (1, 1, 0):
+        rest = ours - gain * theirs
+        rest -= _middle(rest)
+        weights = 1 / np.square(1 + np.square(rest / (FLICKER_SPREAD * (1 + refits))))
+        if refits:
+            gain += (weights * rest * contrast).sum() / (weights * (contrast**2 + GAIN_PRIOR)).sum()
+    total, weight = blur(np.stack([rest * weights, weights]), FLICKER_SIGMA)
+    moved *= gain
+    moved += enlarge(total / (weight + 1e-3), CELL, *moved.shape[1:])
+    moved += np.array([_middle(difference) for difference in own_cells - gain * cells])[:, None, None]
     return moved
 
 
@@ -104,7 +111,7 @@ def _excess(own: Array, first: Array, second: Array) -> Array:
 
 
 def _unmoved(frames: Neighbourhood, stills: Iterable[Still], window: Window) -> list[Array]:
-    return [frames.brightness(still.restored[window].transpose(2, 0, 1))[0] for still in stills]
+    return [frames.pyramid(still)[0][MOTION_MARGIN:, MOTION_MARGIN:][window] for still in stills]
 
 
 def survey(frames: Neighbourhood) -> Survey | None:
@@ -130,8 +137,7 @@ def evidence(frames: Neighbourhood, found: Survey, window: Window) -> Evidence:
     """The window begins where a patch of the motion does."""
     to_grey, neighbours, nearest = frames.scale.to_grey, found.neighbours, (found.neighbours * 2)[:2]
     own = to_grey(frames.own.restored[window].transpose(2, 0, 1))
-    moved = _moved(neighbours, window, own, to_grey)
-    offers = np.stack((moved * NEIGHBOURS)[:NEIGHBOURS])
+    offers = np.stack((_moved(neighbours, window, own, to_grey) * NEIGHBOURS)[:NEIGHBOURS])
     brightness, *unmoved = _unmoved(frames, [frames.own, *(one.still for one in nearest)], window)
     first = [plane[window] for plane in found.first]
     features = np.empty((FEATURES, *brightness.shape), np.float32)

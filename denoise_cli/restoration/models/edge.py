@@ -110,7 +110,7 @@ class EdgeModel:
     def __init__(self, problem: Problem) -> None:
         _, mask, self.covariance, density, *_ = problem
         self._is_anchored = problem.targeted_share() > 0.5
-        self._solves_once = problem.is_second_pass or (
+        self._solves_once = problem.has_close_targets or (
             len(mask) > 1 and problem.targeted_share(TRUSTED) > MOSTLY_TRUSTED
         )
         self._seamless = seamless = problem.seamless

@@ -24,8 +24,8 @@ class Problem(NamedTuple):
     trust: Array | None = None
     """Where above 0, `planes` holds a target. The objective then gains trust * h * (u - target)^2 / 2, with h
     the model's own stiffness there."""
-    is_second_pass: bool = False
-    """Whether the targets come from a finished restoration, and so are close to the result."""
+    has_close_targets: bool = False
+    """Whether they come from other frames, and leave the model little to do."""
 
     def guessed_share(self) -> Array:
         """For each pixel, from 0 if all its samples are known to 1 if none is known or has a target."""
