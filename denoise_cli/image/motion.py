@@ -28,6 +28,8 @@ LEAST_SEEN = 0.25
 """A patch of which a smaller share counts takes the motion of those around it."""
 BLEND_FLOOR = 2.0
 """Where patches overlap, each counts by the inverse of its squared error plus this."""
+DOUBLED = np.array([2, 2, 1], np.float32)[:, None, None]
+"""From one level to the next finer: the moves, but not their errors."""
 PHASES = 32
 """Frames are resampled to this share of a pixel, with Lanczos's kernel of three lobes."""
 _DISTANCES = np.arange(-2, 4) - np.arange(PHASES)[:, None] / PHASES
@@ -49,14 +51,23 @@ def _with_margin(planes: Array) -> Array:
     return out
 
 
+def _halved(plane: Array) -> Array:
+    """Down its columns, with the taps 1, 3, 3, 1."""
+    half = plane[1:-1:2] + plane[2::2]
+    half *= 3
+    half += plane[:-2:2]
+    half += plane[3::2]
+    half *= 1 / 8
+    return np.asarray(half)
+
+
 def pyramid(plane: Array) -> list[Array]:
     """From the full size down, each with a margin."""
     levels = [_with_margin(plane)]
     while max(plane.shape) >= 2 * COARSEST_SIDE:
         height, width = (side + side % 2 for side in plane.shape)
         even = levels[-1][MOTION_MARGIN - 1 :, MOTION_MARGIN - 1 :][: height + 2, : width + 2]
-        rows = even[:-2:2] + even[3::2] + 3 * (even[1:-1:2] + even[2::2])
-        plane = (rows[:, :-2:2] + rows[:, 3::2] + 3 * (rows[:, 1:-1:2] + rows[:, 2::2])) / 64
+        plane = _halved(_halved(even).T).T
         levels.append(_with_margin(plane))
     return levels
 
@@ -92,10 +103,13 @@ def reference(plane: Array, weights: Array) -> list[Level]:
     return levels
 
 
-def estimate(source: list[Level], target: list[Array], guess: Array | None = None) -> Array:
+def estimate(
+    source: list[Level], target: list[Array], guess: Array | None = None, *, rough: bool = False
+) -> Array:
     """(3, rows, columns): how far down and across each patch lies in the target, and its squared error.
 
     The search goes from the coarsest level to the finest. A `guess`, of the same shape, is where it starts.
+    If `rough`, the finest level is left out, which saves over half of the time.
     """
     moves = np.zeros((3, *source[-1].blind.shape), np.float32)
     if guess is not None:
@@ -107,7 +121,9 @@ def estimate(source: list[Level], target: list[Array], guess: Array | None = Non
         moves[:] = guess[:, rows[:, None], columns] / factor
     for number, (plane, weights, blind) in reversed(list(enumerate(source))):
         if number < len(source) - 1:
-            moves = 2 * enlarge(moves, 2, *blind.shape)
+            moves = enlarge(moves * DOUBLED, 2, *blind.shape).copy()
+            if rough and not number:
+                break
         for others in (FAR, NEAR) if number > 1 else (NEAR,):
             starts, moves = moves, np.empty_like(moves)
             kernels.track(

@@ -170,6 +170,7 @@ class Neighbourhood:
         """So many neighbours, from both sides by turns, and none from across a cut.
 
         A `brightness` stands in for the frame's own. The pixels that are `hidden` do not sway the motion.
+        Neighbours after the second then only confirm the others, and their motion is rough.
         """
         known = self.own.known[..., 0] * np.float32(1 / 255)
         if known.min() < 1:
@@ -186,7 +187,9 @@ class Neighbourhood:
                 if still is None or len(found) == count or any(side == other.side for other in beyond_a_cut):
                     continue
                 guess = latest[side] * (distance / (distance - 1)) if side in latest else None
-                moves = latest[side] = motion.estimate(source, self.pyramid(still), guess)
+                moves = latest[side] = motion.estimate(
+                    source, self.pyramid(still), guess, rough=hidden is not None and len(found) >= 2
+                )
                 found.append(Neighbour(still, side, moves, float(np.sqrt(moves[2].clip(0)).mean())))
                 limit = CUT_RATIO * min(one.error for one in found) + CUT_FLOOR
                 beyond_a_cut += [one for one in found if one.error > limit]

@@ -45,7 +45,7 @@ def _example(pool: Pool, random: Random) -> tuple[Array, ...]:
         )
         if found := survey(frames):
             features, own, offers = evidence(frames, found, np.s_[0 : SHAPE[0], 0 : SHAPE[1]])
-            planes = own, without_own_dirt(offers), clean.transpose(2, 0, 1)
+            planes = own, without_own_dirt(np.array(offers)), clean.transpose(2, 0, 1)
             return features, *(np.broadcast_to(array, (*array.shape[:-3], 3, *SHAPE)) for array in planes)
 
 

@@ -21,7 +21,7 @@ from denoise_cli.runtime.threads import ordered_map
 from denoise_cli.runtime.tuning import tried_or
 
 NETWORK = "blotches"
-TILE, HALO = 384, 16
+TILE, HALO = 384, 8
 ZINGER_LOGIT = 20
 """Of being damaged, and of being replaced."""
 STRIDE = 4
@@ -53,10 +53,10 @@ class Pixels(NamedTuple):
     """(pixels, channels)."""
 
 
-def _zingers(own: Array, offers: Array, first: list[Array]) -> Array:
+def _zingers(own: Array, offers: list[Array], first: list[Array]) -> Array:
     """Sharp peaks that outdo the picture's whole range. The network sees them clipped, so all look alike, and
     it takes one that has another near it in the next frame for a thing that moves."""
-    towers = (own - offers[:2].max(axis=0)).mean(axis=0) > 255
+    towers = (own - np.maximum(*offers[:2])).mean(axis=0) > 255
     is_followed = np.minimum(*first) > 255
     return np.asarray(towers & ~is_followed & ~dilated(~dilated(~towers, 1), 1))
 
@@ -73,8 +73,8 @@ def _predicted(frames: Neighbourhood, found: Survey, part: Part, weights: Weight
     down, across = np.nonzero(head[..., 0] > least)
     damage, replace, doubt, *choice = head[down, across, : 3 + NEIGHBOURS].T
     shares = np.exp(choice - np.max(choice, axis=0))
-    own, offers = (planes[..., *part.inner][..., down, across] for planes in (own, offers))
-    beneath = (shares[:, None] * without_own_dirt(offers)).sum(axis=0) / shares.sum(axis=0)
+    own, *offers = (planes[:, *part.inner][:, down, across] for planes in (own, *offers))
+    beneath = (shares[:, None] * without_own_dirt(np.array(offers))).sum(axis=0) / shares.sum(axis=0)
     # Of a zinger, even a small share would be far too much.
     estimates = beneath + (1 - sigmoid(replace)) * (own - beneath).clip(-255, 255)
     places = (down + part.core[0].start) * found.suspects.shape[1] + across + part.core[1].start

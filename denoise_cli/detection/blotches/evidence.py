@@ -1,6 +1,7 @@
 """How a frame differs from its neighbours, as the network is shown it. Training uses this same code."""
 
 from collections.abc import Callable, Iterable
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -48,8 +49,8 @@ class Evidence(NamedTuple):
     """(height, width, FEATURES)."""
     own: Array
     """(channels, height, width), in grey levels."""
-    offers: Array
-    """(NEIGHBOURS, channels, height, width): what each neighbour would put there."""
+    offers: list[Array]
+    """The same for what each of NEIGHBOURS would put there."""
 
 
 def _cell_means(planes: Array) -> Array:
@@ -137,18 +138,24 @@ def evidence(frames: Neighbourhood, found: Survey, window: Window) -> Evidence:
     """The window begins where a patch of the motion does."""
     to_grey, neighbours, nearest = frames.scale.to_grey, found.neighbours, (found.neighbours * 2)[:2]
     own = to_grey(frames.own.restored[window].transpose(2, 0, 1))
-    offers = np.stack((_moved(neighbours, window, own, to_grey) * NEIGHBOURS)[:NEIGHBOURS])
+    offers = (_moved(neighbours, window, own, to_grey) * NEIGHBOURS)[:NEIGHBOURS]
     brightness, *unmoved = _unmoved(frames, [frames.own, *(one.still for one in nearest)], window)
     first = [plane[window] for plane in found.first]
     features = np.empty((FEATURES, *brightness.shape), np.float32)
     differences = features[:-5]
-    np.subtract(own.mean(axis=0), offers.mean(axis=1), out=differences[:4])
+    own_total = reduce(np.add, own)
+    for difference, offer in zip(differences, offers, strict=False):
+        np.subtract(own_total, reduce(np.add, offer), out=difference)
+    differences[:NEIGHBOURS] /= len(own)
     for number, other in enumerate((*first, *unmoved), start=4):
         np.subtract(brightness, other, out=differences[number])
     differences[8], differences[9] = _excess(brightness, *first), _excess(brightness, *unmoved)
-    differences[10] = np.abs(_excess(own, *offers[:2])).max(axis=0)
+    differences[10] = reduce(
+        np.maximum, (np.abs(_excess(*planes)) for planes in zip(own, *offers[:2], strict=True))
+    )
     differences.clip(-255, 255, out=differences)
-    differences /= np.sqrt(SOFTENING * (np.abs(differences) + SOFTENING))
+    for difference in differences:
+        difference /= np.sqrt(SOFTENING * (np.abs(difference) + SOFTENING))
 
     features[-5] = (brightness - 127.5) / 64
     features[-4] = 2 - len({one.side for one in nearest}) + (len(neighbours) < 2)
