@@ -61,6 +61,11 @@ class Outcome(NamedTuple):
         return self.joined(lambda part: part.found.mask)
 
 
+def _detect(take: Take, part: Step, threads: int, progress: Callable[[int, int], None]) -> Findings:
+    to_palette = "output" in take.files.images and take.files.keeps_to_palette(part.frame)
+    return take.examiner.examine(part, threads, progress, to_palette=to_palette)
+
+
 class _Work:
     """On one frame. Without `options`, nothing is restored."""
 
@@ -74,21 +79,13 @@ class _Work:
             for part in self._parts:
                 scene = Scene(part.frame.colour, take.examiner.protected(part.frame), threads)
                 settings = take.examiner.settings_for(part.frame, is_chroma=part.is_chroma)
-                self.shots.append(
-                    sequence.Shot(
-                        scene, settings, options or choose_restoration(), partial(self._detect, part)
-                    )
-                )
+                # A method here would make a cycle, and the frames would wait for the garbage collector.
+                detect = partial(_detect, take, part, threads, scene.progress)
+                self.shots.append(sequence.Shot(scene, settings, options or choose_restoration(), detect))
 
     def _reach(self, start: float, stop: float, parts_done: int, parts: int) -> None:
         if len(self._parts) == 1:
             self._advance(start + (stop - start) * parts_done / parts)
-
-    def _detect(self, part: Step) -> Findings:
-        files, examiner, _ = self.take
-        progress = partial(self._reach, 0, 0 if self.shots else SLOW_DETECTION if self._options else 1)
-        to_palette = "output" in files.images and files.keeps_to_palette(part.frame)
-        return examiner.examine(part, self._threads, progress, to_palette=to_palette)
 
     def _finish(self, number: int, sides: Sequence[list["_Work"]], also: Findings | None) -> PartOutcome:
         part, examiner, neighbours = self._parts[number], self.take.examiner, None
@@ -100,7 +97,10 @@ class _Work:
             )
             found, neighbours = sequence.examined(Around(self.shots[number], *alike), also)
         else:
-            found = pipeline.joined(part.frame.colour, self._detect(part), also)
+            progress = partial(self._reach, 0, SLOW_DETECTION if self._options else 1)
+            found = pipeline.joined(
+                part.frame.colour, _detect(self.take, part, self._threads, progress), also
+            )
         if not self._options:
             return PartOutcome(part, found, None)
         result = pipeline.restore(

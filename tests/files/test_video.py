@@ -1,5 +1,6 @@
 """Video comes back in its own planes, with all that was around them."""
 
+import gc
 import subprocess
 import sys
 from fractions import Fraction
@@ -12,6 +13,7 @@ import tifffile
 from clips import blotched, errors, pan, salted
 from pictures import COMMAND, face, save
 
+from denoise_cli.files.frame import Frame
 from denoise_cli.runtime import extras
 
 CLEAN = pan("chelsea", 6, shape=(96, 128))
@@ -255,3 +257,17 @@ def test_a_search_takes_video_only_if_there_is_nothing_else(cli):
 def test_without_the_extra_it_says_what_to_install(cli, monkeypatch):
     monkeypatch.setattr(extras, "find_spec", lambda _: None)
     cli("restore", write("a.mkv"), check=False).one_error(1, "[video] extra", Path(sys.executable).name)
+
+
+@pytest.mark.parametrize("where", ["-o b.mkv", "--in-place"])
+def test_frames_are_freed_without_waiting_for_the_garbage_collector(cli, where):
+    """The command seldom collects, so a cycle would make its memory grow with the video's length."""
+    write("a.mkv", salted(pan("chelsea", 30, (0.5, 1), (32, 32)), 0.05), times=range(0, 1200, 40))
+    gc.collect()
+    gc.disable()
+    try:
+        cli("restore", "a.mkv", "--noise", "random,blotches", *where.split())
+        left = sum(isinstance(thing, Frame | av.VideoFrame) for thing in gc.get_objects())
+    finally:
+        gc.enable()
+    assert left < 20

@@ -10,6 +10,7 @@ from typing import IO, Any, NamedTuple
 import av
 from av import Packet, VideoFrame, VideoStream
 from av.container import InputContainer
+from av.sidedata.sidedata import SideDataContainer
 from av.stream import Disposition
 
 from denoise_cli.errors import DenoiseError
@@ -40,7 +41,8 @@ class VideoDetails(NamedTuple):
 
     @property
     def display_matrix(self) -> list[int] | None:
-        stored = self.picture.side_data.get("DISPLAYMATRIX")
+        # The picture's own `side_data` would keep it alive in a cycle.
+        stored = SideDataContainer(self.picture).get("DISPLAYMATRIX")
         return memoryview(bytes(stored)).cast("i").tolist() if stored else None
 
     def facts(self) -> Iterator[tuple[str, object]]:
