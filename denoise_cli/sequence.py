@@ -124,7 +124,9 @@ def examined(shots: Around[Shot], also: Findings | None = None) -> tuple[Finding
             shot.scene._replace(image=still.restored, neighbours=frames), shot.detection, None
         )
         added += [blotches] * bool(blotches.mask.any())
-    if added:
+    if len(added) == 1 and not found.mask.any():
+        found = added[0]._replace(seen=found.seen, suspicions=found.suspicions)
+    elif added:
         found = pipeline.joined(still.image, found, *added)
     if not (frames and wants_neighbours):
         return found, None

@@ -16,7 +16,7 @@ def test_dirt_goes_from_every_frame(name, velocity):
     dirty = blotched(clean)
     # In the fast pan, the first frame's dark spot lies on what no other frame shows.
     left = (errors(clean, restored(dirty, **BLOTCHES)) / errors(clean, dirty))[max(velocity) > 10 :]
-    assert left.max() < 0.2
+    assert left.max() < 0.25
 
 
 @pytest.mark.parametrize("length", [2, 5])

@@ -9,7 +9,7 @@ from training.examples.blotches import Batch
 from training.models.u_net import UNet
 from training.simulate.basics import Random
 
-WIDTHS = (16, 32, 48)
+WIDTHS = (16, 16, 32)
 DAMAGED_BETWEEN = (3, 10)
 """The errors, in grey levels, over which a pixel goes from counting as sound to counting as damaged."""
 FULL_WEIGHT = 40

@@ -50,6 +50,6 @@ MODELS = {
     "colour": _impulse_net(partial(learned.batch, 3), ("random, colour",), 40_000, further_steps=49_000),
     "sharp": Model("sharp:Cascade", sharp.batch, ("hot pixels", "tracks"), 24_000, 800, 32),
     "dust": _u_net("dust:DustNet", dust.batch, ("dust", "film"), 112_000),
-    "blotches": _u_net("blotches:BlotchNet", blotches.batch, ("blotches",), 24_000, showings=4),
+    "blotches": _u_net("blotches:BlotchNet", blotches.batch, ("blotches",), 37_000, showings=4),
 }
 """By the names of their files in denoise_cli/detection/weights."""

@@ -97,12 +97,12 @@ def _moved(
     moved = [_levelled(one.moved(window, (one.still.restored, to_grey)), cells) for one in neighbours]
     patches = (in_view(one.moves, one.still.image.shape)[_patches(window)] for one in neighbours)
     lacking = [enlarge(~(seen[:-1, :-1] | seen[1:, 1:]), MOVED_HOP, *own.shape[1:]) for seen in patches]
-    at = np.s_[:, *np.nonzero(np.logical_or.reduce(lacking))]
-    stand_in = own[at]
+    rows, columns = np.nonzero(np.logical_or.reduce(lacking))
+    stand_in = own[:, rows, columns]
     for planes, lacks in zip(moved[::-1], lacking[::-1], strict=True):
-        stand_in = np.where(lacks[at[1:]], stand_in, planes[at])
+        stand_in = np.where(lacks[rows, columns], stand_in, planes[:, rows, columns])
     for planes, lacks in zip(moved, lacking, strict=True):
-        planes[at] = np.where(lacks[at[1:]], stand_in, planes[at])
+        planes[:, rows, columns] = np.where(lacks[rows, columns], stand_in, planes[:, rows, columns])
     return moved
 
 

@@ -42,7 +42,7 @@ class VideoDetails(NamedTuple):
     @property
     def display_matrix(self) -> list[int] | None:
         # The picture's own `side_data` would keep it alive in a cycle.
-        stored = SideDataContainer(self.picture).get("DISPLAYMATRIX")
+        stored = SideDataContainer(self.picture).get("DISPLAYMATRIX")  # type: ignore[call-arg]
         return memoryview(bytes(stored)).cast("i").tolist() if stored else None
 
     def facts(self) -> Iterator[tuple[str, object]]:
