@@ -35,7 +35,7 @@ class Tuning(NamedTuple):
     ones."""
     doubtful_move: float = 4.4
     """Below even odds, its estimate must also be this many grey levels off. Less touches more grain."""
-    least_smear: float = 0.6
+    least_smear: float = 0.8
     """The chance from which impulses count as smeared. Lower touches sound samples beside sharp ones."""
     least_move: float = 0.62
     """Among smeared impulses, an estimate this many grey levels off is flagged too. Lower takes in more
@@ -60,6 +60,7 @@ TUNINGS = {
     3: Tuning(
         least_chance=0.08,
         doubtful_move=3.5,
+        least_smear=0.6,
         least_move=1.0,
         mid_tone_discount=6.0,
         least_trust=0.01,
