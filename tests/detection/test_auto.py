@@ -164,3 +164,12 @@ def test_the_weights_are_small_and_hold_only_numbers():
     assert {array.dtype.name for file in files for array in np.load(file, allow_pickle=False).values()} == {
         "float16"
     }
+
+
+def test_thin_lines_among_sharp_specks_are_not_taken_for_smear():
+    """All the paper's grain around them would be flagged too."""
+    random, rows = np.random.default_rng(0), np.indices((200, 200))
+    on_line = (rows[0] - rows[1] * (rows[0] // 50) // 12) % 25 == 0
+    clean = np.where(on_line, 60, 235) + random.normal(0, 3, on_line.shape)
+    noisy = np.where(random.random(clean.shape) < 0.01, 60, clean).astype(np.uint8)
+    assert detect(noisy, noise="random")[noisy > 200].mean() < 0.005

@@ -267,7 +267,7 @@ def test_frames_are_freed_without_waiting_for_the_garbage_collector(cli, where):
     gc.disable()
     try:
         cli("restore", "a.mkv", "--noise", "random,blotches", *where.split())
-        left = sum(isinstance(thing, Frame | av.VideoFrame) for thing in gc.get_objects())
+        left = sum(type(thing) in (Frame, av.VideoFrame) for thing in gc.get_objects())
     finally:
         gc.enable()
     assert left < 20
