@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from denoise_cli.image.filters import cell_sums, spread
+from denoise_cli.image.windows import Window
 from denoise_cli.kernels.active import kernels
 from denoise_cli.kernels.layout import MOTION_MARGIN, MOVED_HOP, MOVED_SIDE
 from denoise_cli.runtime.arrays import Array, enlarge
@@ -74,6 +75,12 @@ def pyramid(plane: Array) -> list[Array]:
 
 def patches_over(length: int) -> int:
     return (length - 1) // MOVED_HOP + 2
+
+
+def patches_in(window: Window) -> Window:
+    """Those that lie over a window of the frame."""
+    rows, columns = (slice(side.start // MOVED_HOP, patches_over(side.stop)) for side in window)
+    return rows, columns
 
 
 def patches_on(level: Array) -> tuple[int, int]:

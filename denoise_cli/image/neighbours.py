@@ -67,18 +67,14 @@ class Neighbour(NamedTuple):
 
         Each comes with the function that turns its planes into float32.
         """
-
-        def moves_in(window: Window) -> Array:
-            rows, columns = (slice(s.start // MOVED_HOP, motion.patches_over(s.stop)) for s in window)
-            return self.moves[:, rows, columns]
-
         # A cut has room for the farthest move and for the kernel, and begins where a patch does.
-        reach = int(np.abs(moves_in(window)[:2]).max()) + 2 * MOVED_HOP
+        reach = int(np.abs(self.moves[:2, *motion.patches_in(window)]).max()) + 2 * MOVED_HOP
         wide = Part.around(window, reach, self.still.image.shape).seen
         rows, columns = (slice(side.start // MOVED_HOP * MOVED_HOP, side.stop) for side in wide)
         parts = [to_grey(array[rows, columns].transpose(2, 0, 1)) for array, to_grey in layers]
         planes = np.concatenate(parts) if len(parts) > 1 else parts[0]
-        return motion.compensated(planes, moves_in((rows, columns)))[:, *Part(window, (rows, columns)).inner]
+        moves = self.moves[:, *motion.patches_in((rows, columns))]
+        return motion.compensated(planes, moves)[:, *Part(window, (rows, columns)).inner]
 
 
 def contrast_scale(image: Array) -> Range:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from denoise_cli.image.filters import blur, cell_sums, dilated
-from denoise_cli.image.motion import in_view, patches_over
+from denoise_cli.image.motion import in_view, patches_in
 from denoise_cli.image.neighbours import Neighbour, Neighbourhood, Still
 from denoise_cli.image.windows import Window
 from denoise_cli.kernels.layout import MOTION_MARGIN, MOVED_HOP
@@ -83,19 +83,13 @@ def _levelled(moved: Array, own_cells: Array) -> Array:
     return moved
 
 
-def _patches(window: Window) -> Window:
-    """The patches of the motion over a window that begins where one does."""
-    rows, columns = (slice(side.start // MOVED_HOP, patches_over(side.stop)) for side in window)
-    return rows, columns
-
-
 def _moved(
     neighbours: list[Neighbour], window: Window, own: Array, to_grey: Callable[[Array], Array]
 ) -> list[Array]:
     """Where the scene has left one neighbour's frame, another stands in. If all lack it, the frame does."""
     cells = _cell_means(own)
     moved = [_levelled(one.moved(window, (one.still.restored, to_grey)), cells) for one in neighbours]
-    patches = (in_view(one.moves, one.still.image.shape)[_patches(window)] for one in neighbours)
+    patches = (in_view(one.moves, one.still.image.shape)[patches_in(window)] for one in neighbours)
     lacking = [enlarge(~(seen[:-1, :-1] | seen[1:, 1:]), MOVED_HOP, *own.shape[1:]) for seen in patches]
     rows, columns = np.nonzero(np.logical_or.reduce(lacking))
     stand_in = own[:, rows, columns]
@@ -160,7 +154,7 @@ def evidence(frames: Neighbourhood, found: Survey, window: Window) -> Evidence:
     features[-5] = (brightness - 127.5) / 64
     features[-4] = 2 - len({one.side for one in nearest}) + (len(neighbours) < 2)
     features[-3] = np.log(nearest[0].error + nearest[1].error + 0.5) - 1
-    cells = np.s_[:2, *_patches(window)]
+    cells = np.s_[:2, *patches_in(window)]
     for number, both in ((-2, found.first_moves), (-1, [one.moves for one in nearest])):
         speed = np.log1p((np.hypot(*both[0][cells]) + np.hypot(*both[1][cells])) / 4)
         features[number] = enlarge(speed[:-1, :-1] + speed[1:, 1:], MOVED_HOP, *brightness.shape) / 2
