@@ -129,6 +129,18 @@ def test_a_clean_photograph_and_a_quiet_run_pay_for_no_trial(cli, monkeypatch):
     cli("restore", "a.tif", "-q")
 
 
+@pytest.mark.parametrize("density", [0.05, 0.1, 0.3])
+def test_salt_and_pepper_alone_pays_for_no_trial(monkeypatch, density):
+    monkeypatch.setattr(trial, "trials", lambda *_: pytest.fail("a trial was made"))
+    assert restore(add_noise(sample("coffee"), density, seed=0)).advice is None
+
+
+@pytest.mark.parametrize("name", ["camera", "chelsea"])
+def test_random_values_among_salt_and_pepper_get_advice(name):
+    noisy = add_noise(add_noise(sample(name), 0.01, kind="random", seed=1), 0.1, seed=0)
+    assert "try --noise random" in restore(noisy).advice
+
+
 def test_the_trial_goes_to_where_the_damage_is():
     frame = np.random.default_rng(0).poisson(900, (900, 1200)).astype(np.uint16)
     frame[700:820:9, 130:250:11] += np.random.default_rng(0).integers(400, 900, (14, 11), np.uint16)
