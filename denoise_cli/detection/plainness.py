@@ -50,8 +50,8 @@ def pieces_of(image: Array, mask: Array) -> Pieces:
         return Pieces(places, labels, *np.zeros((3, 0)))
     areas, weights, contrasts = np.bincount(labels), np.zeros(places.size), []
     for channel in range(image.shape[2]):
-        standings = _standings(np.ascontiguousarray(image[..., channel]), flagged, places)
-        standings *= mask[..., channel].take(places)
+        standings, is_hit = np.zeros(places.size, np.float32), mask[..., channel].take(places)
+        standings[is_hit] = _standings(np.ascontiguousarray(image[..., channel]), flagged, places[is_hit])
         weights += standings.clip(-1e6, 1e6) ** 2
         contrasts.append(np.bincount(labels, standings) / np.sqrt(areas))
         contrasts += [sign * greatest(sign * standings, labels, areas.size).clip(0) for sign in (1, -1)]
