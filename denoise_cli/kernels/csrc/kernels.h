@@ -26,6 +26,8 @@ COMPILE_FOR(TARGET)
 #include "histograms.h"
 #include "matching.h"
 #include "multiply.h"
+
+#include "moments.h"
 #include "network.h"
 #include "samples.h"
 #include "steering.h"
