@@ -16,7 +16,6 @@ import denoise_cli
 from denoise_cli.kernels import compiled, twins
 from denoise_cli.kernels.layout import (
     BINS,
-    CONTEXT_MARGIN,
     GRADES,
     HISTOGRAMS,
     MOTION_MARGIN,
@@ -124,7 +123,6 @@ def arguments(name, height, width, seed):
         return group_arguments(name, height, width, seed)
     if name in ("compensate", "track"):
         return motion_arguments(name, height, width, seed)
-    padded = levels(height + 2 * CONTEXT_MARGIN, width + 2 * CONTEXT_MARGIN)
     return {
         "advance": [*values(2, count), 0.7, *values(4, count)],
         "amf": [levels(height + 2 * reach, width + 2 * reach).astype(np.float32), values(height, width)],
@@ -133,7 +131,7 @@ def arguments(name, height, width, seed):
         "classic": [99 * values(2 * count, dtype=real), indices(2 * count, 4, count), *potential, vectors[0]],
         "combine": [0.3, vectors[0], -2.0, *vectors[1:]],
         "contexts": [
-            padded,
+            levels(height, width),
             levels(channels - 1, height, width),
             reach,
             steps,

@@ -74,8 +74,7 @@ def context_codes(levels: Array, channel: int, window: Window) -> Array:
         [other for other in range(min(len(levels), 3)) if other != channel][: 2 * window.siblings]
     ]
     codes = np.empty(levels.shape[1:], np.uint16)
-    padded = np.pad(levels[channel], CONTEXT_MARGIN)
-    kernels.contexts(padded, siblings, window.reach, np.array(window.steps, np.uint16), codes)
+    kernels.contexts(levels[channel], siblings, window.reach, np.array(window.steps, np.uint16), codes)
     return codes
 
 

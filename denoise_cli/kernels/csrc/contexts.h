@@ -1,6 +1,6 @@
 /* A code for each sample's surroundings. See twins/contexts.py. */
 
-enum { LINE_REACH = 3, CONTEXT_MARGIN = 15, CONTEXT_ROWS = 9, STEPS = 9 };
+enum { LINE_REACH = 3, CONTEXT_MARGIN = 15, CONTEXT_ROWS = 20, STEPS = 9 };
 
 #define LIKE(value) ((uint8_t)((value) == 255))
 #define GREY(value) ((uint8_t)((value) == 255 ? 0 : (value)))
@@ -57,18 +57,24 @@ INLINE void sibling_feature(const uint8_t *first, const uint8_t *second, Size W,
     }
 }
 
+/* Rows are worked on in whole registers. Sample by sample, the end of a row would take as long as the rest. */
+static Size whole_registers(Size bytes) { return (bytes + VECTOR_BYTES - 1) / VECTOR_BYTES * VECTOR_BYTES; }
+
+static Size context_pitch(Size width) { return whole_registers(width) + whole_registers(2 * CONTEXT_MARGIN); }
+
 SHARED void context_rows(Array levels, Array siblings, Size reach, const uint16_t *given, Array out,
                          uint16_t *work) {
-    const Size H = out.shape[0], W = out.shape[1], S = levels.shape[1], margin = CONTEXT_MARGIN;
-    uint16_t *columns = work, *wide = columns + 3 * S, steps[STEPS];
-    uint8_t *pattern = (uint8_t *)(wide + 3 * S), *nearest = pattern + S, *kin = nearest + S, *absent = kin + S;
-    uint8_t *column = absent + S, *rule = column + S;
-    const uint8_t *top = (uint8_t *)levels.data + margin * S;
+    const Size H = out.shape[0], width = out.shape[1], W = whole_registers(width), S = context_pitch(width);
+    const Size margin = CONTEXT_MARGIN;
+    uint16_t *columns = work, *wide = columns + 3 * S, *codes = wide + 3 * S, steps[STEPS];
+    uint8_t *pattern = (uint8_t *)(codes + S), *nearest = pattern + S, *kin = nearest + S, *absent = kin + S;
+    uint8_t *column = absent + S, *rule = column + S, *top = rule + S + margin * S;
+    for (Size y = 0; y < H; y++) memcpy(top + y * S + margin, (uint8_t *)levels.data + y * width, width);
     memcpy(steps, given, sizeof steps);
     for (Size y = -reach; y < reach; y++) slide_columns(top + y * S, S, 1, columns);
     for (Size y = -margin; y < margin; y++) count_likes(top + y * S + margin, W, 1, column);
     for (Size y = 0; y < H; y++) {
-        const uint8_t *p = top + y * S + margin, *sibling = (uint8_t *)siblings.data + y * W;
+        const uint8_t *p = top + y * S + margin, *sibling = (uint8_t *)siblings.data + y * width;
         slide_columns(top + (y + reach) * S, S, 1, columns);
         const Size span = 2 * S + W;
         memcpy(wide, columns + margin, span * sizeof(uint16_t));
@@ -79,8 +85,7 @@ SHARED void context_rows(Array levels, Array siblings, Size reach, const uint16_
         find_rules(p, W, column, MIN(steps[8], 255), rule);
         count_likes(p - margin * S, W, (uint8_t)-1, column);
         near_features(p, S, W, rule, pattern, nearest);
-        if (siblings.shape[0]) sibling_feature(sibling, siblings.shape[0] > 1 ? sibling + H * W : absent, W, kin);
-        uint16_t *codes = (uint16_t *)out.data + y * W;
+        if (siblings.shape[0]) sibling_feature(sibling, siblings.shape[0] > 1 ? sibling + H * width : absent, width, kin);
         INDEPENDENT for (Size x = 0; x < W; x++) {
             int16_t likes = wide[x] - LIKE(p[x]), greys = wide[S + x] - IS_GREY(p[x]), distance = 255 - nearest[x];
             uint16_t quarters = wide[2 * S + x] - QUARTER(p[x]), tone = 0, wide_tone = greys == 0, crowd = 0;
@@ -93,6 +98,7 @@ SHARED void context_rows(Array levels, Array siblings, Size reach, const uint16_
             uint16_t code = (uint16_t)(kin[x] * 60 + pattern[x]) * 7 + (distance < 255 ? tone : wide_tone);
             codes[x] = (uint16_t)(code * 7 + crowd) * 3 + (greys >= (int16_t)steps[6]) + (greys >= (int16_t)steps[7]);
         }
+        memcpy((uint16_t *)out.data + y * width, codes, width * sizeof *codes);
     }
 }
 
@@ -105,9 +111,9 @@ static PyObject *contexts(PyObject *self, PyObject *args) {
     Array out = OUTPUT(o[3], "H", 2);
     Size height = out.shape[0], width = out.shape[1], margin = CONTEXT_MARGIN;
     require(&call, reach >= 1 && reach <= margin, "the reach does not fit");
-    require(&call, out.size && steps.size == STEPS && has_shape(levels, height + 2 * margin, width + 2 * margin, 0) &&
+    require(&call, out.size && steps.size == STEPS && has_shape(levels, height, width, 0) &&
                    siblings.shape[0] <= 2 && has_shape(siblings, siblings.shape[0], height, width), "sizes differ");
-    uint16_t *work = scratch(&call, CONTEXT_ROWS * levels.shape[1], sizeof(uint16_t));
+    uint16_t *work = scratch(&call, (CONTEXT_ROWS + height + 2 * margin) * context_pitch(width), 1);
     if (work) WITHOUT_GIL(context_rows(levels, siblings, reach, steps.data, out, work));
     free(work);
     return return_none(&call);

@@ -19,12 +19,12 @@ def _window_sums(values: Array, reach: int) -> Array:
 
 
 def contexts(levels: Array, siblings: Array, reach: int, steps: Array, out: Array) -> None:
-    """`levels` has a margin; `siblings` holds up to two other channels, without one.
+    """`siblings` holds up to two other channels.
 
     The wide window has radius `reach`. `steps` has six class boundaries for its count of like samples,
     two for its count of grey ones, and last how many like samples in a long row or column make a rule.
     """
-    height, width = out.shape
+    (height, width), levels = out.shape, np.pad(levels, CONTEXT_MARGIN)
     like = (levels == 255).view(np.uint8)
     grey = np.where(levels == 255, 0, levels)
 
