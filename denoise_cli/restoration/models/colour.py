@@ -15,6 +15,8 @@ REACH = 4
 """Channels further apart than this are not compared, so that the time is linear in their number."""
 PROBES = 3000
 FEWEST_PROBES = 30
+EVEN_STEPS = (0.7548776662466927, 0.5698402909980532)
+"""Their multiples spread evenly over a square (Roberts 2018). Random places would cost an import."""
 MOST_SHARED, LEAST_SPREAD = 0.98, 0.1
 """Limits that keep the covariance invertible. Tighter ones waste what a surviving channel knows."""
 LONE_HITS = 0.25
@@ -77,9 +79,11 @@ def _strikes_whole_pixels(mask: Array, density: float) -> bool:
 def _detail(image: Array, mask: Array, pair: list[int], density: float, scale: Range) -> Array:
     """For two channels, differences between nearby pixels that kept both. Noise cannot bias these."""
     height, width, _ = image.shape
-    random = np.random.default_rng(0)
     draws = min(int(PROBES / (1.01 - density) ** 2), height * width, 300_000)
-    rows, columns = np.divmod(np.sort(random.integers(height * width, size=draws)), width)
+    rows, columns = (
+        (np.arange(draws) * step % 1 * side).astype(int)
+        for step, side in zip(EVEN_STEPS, (height, width), strict=True)
+    )
 
     def kept(y: Array, x: Array) -> Array:
         return np.asarray(~(mask[y, x, pair[0]] | mask[y, x, pair[1]]))
