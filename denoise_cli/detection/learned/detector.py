@@ -19,10 +19,8 @@ from denoise_cli.runtime.tuning import tried_or
 
 TILE = 320
 """A larger tile takes more memory, and a smaller one spends more of its time on the halo."""
-WIDE_TILE, LARGE_PICTURE = 480, 1_000_000
-"""For a grey picture of over so many pixels. Its network is narrow, and it has enough tiles for threads."""
-HALO = 16
-"""The network sees further, but a wider halo gains under 0.01 dB."""
+HALO = 8
+"""The network sees further, but a wider halo gains only 0.1 dB right at a seam, and under 0.01 dB in all."""
 ALIGNMENT = 8
 """Tiles keep to JPEG's grid."""
 
@@ -147,8 +145,7 @@ def find(scene: Scene, settings: Detection, where: Array | None = None) -> Findi
             for plane, values in zip(whole[*part.core, channels].transpose(2, 0, 1), found, strict=True):
                 plane[:] = values
 
-    side = WIDE_TILE if image.shape[2] == 1 and image.size > LARGE_PICTURE else TILE
-    every = cores(len(image), image.shape[1], side, ALIGNMENT)
+    every = cores(len(image), image.shape[1], TILE, ALIGNMENT)
     noisy = every if where is None else [shrunk_to_noise(core, where, ALIGNMENT) for core in every]
     parts = [Part.around(core, HALO, image.shape) for core in noisy if core]
     jobs = [(part, channels) for part in parts for channels in channel_sets(image.shape[2])]
