@@ -62,7 +62,10 @@ def u_net(
             x = block("middle2", block("middle1", x))
         return projected(f"up{level}", x, onto=finer)
 
-    full = convolved(
-        "enter", convolved("stem", np.ascontiguousarray(features).reshape(-1, *features.shape[-3:]))
-    )
-    return projected("head", convolved("leave", with_coarser(1, full))).reshape(*features.shape[:-1], -1)
+    shape, x = features.shape[:-1], np.ascontiguousarray(features).reshape(-1, *features.shape[-3:])
+    # Each layer's input is freed as soon as it is used, if the caller has handed the features over.
+    del features
+    for name in ("stem", "enter"):
+        x = convolved(name, x)
+    x = convolved("leave", with_coarser(1, x))
+    return projected("head", x).reshape(*shape, -1)

@@ -55,7 +55,7 @@ def predict(planes: Array, weights: Weights, inner: Window) -> Prediction:
     (channels, height, width), (rows, columns) = planes.shape, inner
     if height % STRIDE or width % STRIDE:
         planes = np.pad(planes, ((0, 0), (0, -height % STRIDE), (0, -width % STRIDE)), "reflect")
-    features, guesses = network_inputs(planes)
+    *unread, guesses = network_inputs(planes)
     out = np.empty((2 * channels + 1, rows.stop - rows.start, columns.stop - columns.start), np.float32)
-    kernels.impulse_estimates(u_net(features, weights), guesses, rows.start, columns.start, out)
+    kernels.impulse_estimates(u_net(unread.pop(), weights), guesses, rows.start, columns.start, out)
     return Prediction(*np.split(out, (channels, 2 * channels)))
