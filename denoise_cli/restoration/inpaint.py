@@ -33,6 +33,8 @@ HOLDS_A_HOLE = 0.05
 """With this much trust in its samples, a solid patch owes nothing to what lies beyond a tile's halo."""
 SURVEYED_SAMPLES, SURVEYED_ROWS = 1 << 22, 32
 """Of a large picture with targets, about this many samples are surveyed, in bands of this many rows."""
+SMALL_TILE, LARGE_FRAME = 360, 1 << 24
+"""A side for frames with targets and over so many samples. It halves a thread's memory, for 4% more time."""
 
 Deliver = Callable[[Window, int, Array], None]
 """Called with a window, a channel, and a plane in which the wanted samples hold their repairs."""
@@ -77,7 +79,8 @@ def inpaint(task: Task, deliver: Deliver, jobs: int | None, progress: Progress |
     if task.neighbours:
         guide = load(__package__, "temporal:Guide")(task.neighbours, task.scale, task.settings)
 
-    parts = [(core, *pair) for core in cores(height, width, model.tile, tiles.ALIGNMENT) for pair in groups]
+    side = min(model.tile, SMALL_TILE) if task.anchor and task.image.size > LARGE_FRAME else model.tile
+    parts = [(core, *pair) for core in cores(height, width, side, tiles.ALIGNMENT) for pair in groups]
     meter, traces = Meter(progress, len(parts), model.steps), []
 
     def restore_part(number: int) -> Trace | None:
