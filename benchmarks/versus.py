@@ -7,6 +7,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from itertools import product
 from pathlib import Path
 
 import imageio.v3 as iio
@@ -19,24 +20,27 @@ from training.simulate.histories import compressed
 PYTHON = sys.executable, "-P"
 ON_REQUEST = """import sys, time, imageio.v3 as iio, denoise_cli
 for line in sys.stdin:
-    noisy = denoise_cli.add_noise(iio.imread(sys.argv[1]), float(line), seed=0)
+    name, density = line.split()
+    noisy = denoise_cli.add_noise(iio.imread(f"{sys.argv[1]}/{name}.png"), float(density), seed=0)
     began = time.perf_counter()
     denoise_cli.restore(noisy, jobs=1)
     print(time.perf_counter() - began, flush=True)"""
 
 
 def exact(environments):
-    heading("camera.png on one thread, the median of 41", "salt and pepper", "ms, other", "ms, this", "ratio")
-    words, pipe = [*PYTHON, "-c", ON_REQUEST, SAMPLES / "camera.png"], subprocess.PIPE
+    heading("On one thread, the median of 41", "salt and pepper", "ms, other", "ms, this", "ratio")
+    words, pipe = [*PYTHON, "-c", ON_REQUEST, SAMPLES], subprocess.PIPE
     workers = [subprocess.Popen(words, env=env, stdin=pipe, stdout=pipe, text=True) for env in environments]
 
-    def milliseconds(worker, density):
-        print(density, file=worker.stdin, flush=True)
+    def milliseconds(worker, *case):
+        print(*case, file=worker.stdin, flush=True)
         return 1000 * float(worker.stdout.readline())
 
-    for density in (0.1, 0.5):
-        other, this = np.median([[milliseconds(w, density) for w in workers] for _ in range(41)], axis=0)
-        row(f"{density:.0%}", f"{other:.1f}", f"{this:.1f}", f"{this / other:.2f}")
+    for name, density in product(("camera", "coffee"), (0.1, 0.5)):
+        other, this = np.median(
+            [[milliseconds(w, name, density) for w in workers] for _ in range(41)], axis=0
+        )
+        row(f"{name}, {density:.0%}", f"{other:.1f}", f"{this:.1f}", f"{this / other:.2f}")
     for worker in workers:
         worker.communicate()
 
