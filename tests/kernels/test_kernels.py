@@ -221,6 +221,14 @@ def test_c_matches_its_twin(name, height, width, seed):
 
 
 @needs_c
+@pytest.mark.parametrize("name", ["contexts", "moments", "steer"])
+@pytest.mark.parametrize("width", [127, 128, 129, 130, 261])
+def test_c_matches_its_twin_where_strips_meet(name, width):
+    for seed in range(6):
+        test_c_matches_its_twin.hypothesis.inner_test(name, 5 + seed, width, seed)
+
+
+@needs_c
 @pytest.mark.parametrize("name", twins.__all__)
 @given(sides, sides, seeds)
 def test_every_instruction_set_gives_the_same_bits(name, height, width, seed):
