@@ -101,28 +101,45 @@ static PyObject *pull(PyObject *self, PyObject *args) {
     return return_float(&call, energy);
 }
 
-INLINE void copy_unknowns(const float *row, const uint8_t *unknown, Size count, float *to) {
-    INDEPENDENT for (Size x = 0; x < count; x++) to[x] = unknown[x] * row[x];
+/* `values` where the WIDTH flags are set, and zero elsewhere. */
+INLINE Register where_set(const uint8_t *flags, Register values) {
+#if VECTOR_BYTES == 32
+    const Sums wide = (Sums)_mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i *)flags));
+#else
+    Sums wide;
+    UNROLLED for (int l = 0; l < WIDTH; l++) wide[l] = flags[l];
+#endif
+    return (Register)((Sums)values & (wide > 0));
 }
 
-/* It works in place, so `work` keeps three rows as they were, and their sums. Its margins are zeros. */
+#define FROM(row, x) (*(Register *)((row) + (x)))
+
+/* It works in place, so `work` keeps three rows as they were, and their sums. Its margins are zeros.
+   Compilers would take a whole register of flags at a time, and leave long ends of rows to do singly. */
 SHARED void smooth_planes(Grid g, const uint8_t *unknown, float share, float *work) {
-    const Size S = g.stride, W = g.width, pitch = row_pitch(W);
+    const Size S = g.stride, W = g.width, pitch = row_pitch(W), whole = W / WIDTH * WIDTH;
     const float own = 4 / (4 + share), around = own * share / 16;
     float *sums = work + LANES, *above = sums + pitch, *here = above + pitch, *below = here + pitch;
     for (Size c = 0; c < g.channels; c++) {
         Size at = c * g.plane + MARGIN * S + MARGIN;
-        memset(above, 0, W * sizeof(float));
-        copy_unknowns(g.data + at, unknown + at, W, here);
+        for (Size x = 0; x < W; x++) above[x] = 0, here[x] = unknown[at + x] ? g.data[at + x] : 0;
         for (Size y = 0; y < g.height; y++, at += S) {
             float *row = g.data + at, *spare = above;
             const uint8_t *is_unknown = unknown + at;
-            INDEPENDENT for (Size x = 0; x < W; x++) {
-                below[x] = is_unknown[x + S] * row[x + S];
+            for (Size x = 0; x < whole; x += WIDTH) {
+                FROM(below, x) = where_set(is_unknown + S + x, FROM(row, S + x));
+                FROM(sums, x) = (FROM(above, x) + FROM(below, x)) + 2 * FROM(here, x);
+            }
+            for (Size x = whole; x < W; x++) {
+                below[x] = is_unknown[S + x] ? row[S + x] : 0;
                 sums[x] = (above[x] + below[x]) + 2 * here[x];
             }
-            INDEPENDENT for (Size x = 0; x < W; x++)
-                row[x] = is_unknown[x] * (own * here[x] + around * ((sums[x - 1] + sums[x + 1]) + 2 * sums[x]));
+            for (Size x = 0; x < whole; x += WIDTH) {
+                const Register blurred = (FROM(sums, x - 1) + FROM(sums, x + 1)) + 2 * FROM(sums, x);
+                FROM(row, x) = where_set(is_unknown + x, own * FROM(here, x) + around * blurred);
+            }
+            for (Size x = whole; x < W; x++)
+                row[x] = is_unknown[x] ? own * here[x] + around * ((sums[x - 1] + sums[x + 1]) + 2 * sums[x]) : 0;
             above = here, here = below, below = spare;
         }
     }
