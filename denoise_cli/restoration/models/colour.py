@@ -80,10 +80,8 @@ def _detail(image: Array, mask: Array, pair: list[int], density: float, scale: R
     """For two channels, differences between nearby pixels that kept both. Noise cannot bias these."""
     height, width, _ = image.shape
     draws = min(int(PROBES / (1.01 - density) ** 2), height * width, 300_000)
-    rows, columns = (
-        (np.arange(draws) * step % 1 * side).astype(int)
-        for step, side in zip(EVEN_STEPS, (height, width), strict=True)
-    )
+    steps = np.outer(EVEN_STEPS, np.arange(draws))
+    rows, columns = ((steps - np.floor(steps)) * [[height], [width]]).astype(int)
 
     def kept(y: Array, x: Array) -> Array:
         return np.asarray(~(mask[y, x, pair[0]] | mask[y, x, pair[1]]))
