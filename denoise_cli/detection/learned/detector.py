@@ -19,10 +19,10 @@ from denoise_cli.runtime.tuning import tried_or
 
 TILE = 320
 """A larger tile takes more memory, and a smaller one spends more of its time on the halo."""
-HALO = 8
-"""The network sees further, but a wider halo gains only 0.1 dB right at a seam, and under 0.01 dB in all."""
+HALO = 12
+"""The network sees further, but a wider halo gains under 0.01 dB. A narrower one leaves faint seams."""
 ALIGNMENT = 8
-"""Tiles keep to JPEG's grid."""
+"""Tiles keep to JPEG's grid. The halo need only keep to the network's stride."""
 
 
 class Tuning(NamedTuple):
