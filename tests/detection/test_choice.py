@@ -141,6 +141,15 @@ def test_random_values_among_salt_and_pepper_get_advice(name):
     assert "try --noise random" in restore(noisy).advice
 
 
+def test_a_few_coloured_specks_on_flat_colours_get_advice():
+    random, screen = np.random.default_rng(0), np.zeros((192, 256, 3), np.uint8)
+    screen[:96], screen[96:] = (0, 190, 0), (40, 40, 210)
+    screen[8:80:12, 8:120] = 0
+    hit = random.random(screen.shape[:2]) < 0.02
+    screen[hit] = random.choice([(255, 255, 0), (255, 255, 255), (220, 20, 120)], hit.sum())
+    assert "try --noise" in restore(screen).advice
+
+
 def test_the_trial_goes_to_where_the_damage_is():
     frame = np.random.default_rng(0).poisson(900, (900, 1200)).astype(np.uint16)
     frame[700:820:9, 130:250:11] += np.random.default_rng(0).integers(400, 900, (14, 11), np.uint16)

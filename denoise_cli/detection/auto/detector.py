@@ -17,6 +17,10 @@ from denoise_cli.image.findings import Findings
 from denoise_cli.image.levels import Range
 from denoise_cli.runtime.arrays import Array
 
+DENSE, DENSE_DISCOUNT = 0.03, 0.8
+"""From this share of the samples, exact impulses in colour raise the log odds of inexact ones by about so
+much. Left in, that would often cost a trial for nothing."""
+
 
 def _exact(scene: Scene, settings: Detection, ends: Range, scale: Range, found: Assessment) -> Findings:
     if found.is_throughout:
@@ -58,13 +62,13 @@ def find(scene: Scene, settings: Detection) -> Findings:
         return found._replace(seen=seen, suspicions=suspicions)
     if (kinds == EXACT).any():
         parts.append(found := _exact(scene, settings, ends, scale, assessment))
+        odds, inexact = dict(suspicions.odds), IMPULSES[INEXACT]
         if not settings.only and not found.mask.any():
             # The classifier is sure of impulses that the exact detector does not find.
-            odds = {
-                **suspicions.odds,
-                IMPULSES[INEXACT]: max(suspicions.odds[name] for name in IMPULSES.values()),
-            }
-            suspicions = suspicions._replace(odds=odds)
+            odds[inexact] = max(odds[name] for name in IMPULSES.values())
+        elif scene.image.shape[2] > 1 and np.count_nonzero(found.mask) > DENSE * found.mask.size:
+            odds[inexact] -= DENSE_DISCOUNT
+        suspicions = suspicions._replace(odds=odds)
     if (kinds == INEXACT).any():
         from denoise_cli.detection.learned import detector as learned
 

@@ -8,9 +8,8 @@ from denoise_cli.kernels.layout import HISTOGRAM_BLOCK
 from denoise_cli.runtime.arrays import Array
 
 IMPULSES = {EXACT: "exact impulses", INEXACT: "inexact impulses"}
-MIXED_GAIN, MIXED_GAIN_IN_COLOUR = 2.3, 1.5
-"""Added to the log odds of inexact impulses beside exact ones. The classifier names one kind a frame.
-In colour it tells them apart less surely, so with more, exact impulses alone would often pay for a trial."""
+MIXED_GAIN = 2.3
+"""Added to the log odds of inexact impulses beside exact ones. The classifier names one kind a frame."""
 
 
 def _centres(places: Array, count: int, reach: int) -> list[tuple[int, int]]:
@@ -30,7 +29,7 @@ def suspicions_of(logits: Logits, kinds: Array, bands: list[slice], shape: tuple
     """`bands` are the rows that the classifier saw, and `kinds` the impulses that it is sure of."""
     others = np.logaddexp(logits.frame[CLEAN], logits.frame[[INEXACT, EXACT]])
     odds = np.concatenate([logits.frame[EXACT:] - others, logits.defects])
-    odds[1] += (MIXED_GAIN_IN_COLOUR if shape[2] > 1 else MIXED_GAIN) * (kinds == EXACT).any()
+    odds[1] += MIXED_GAIN * (kinds == EXACT).any()
 
     named = dict(zip((*IMPULSES.values(), *DEFECTS), odds.tolist(), strict=True))
 
