@@ -16,10 +16,11 @@ typedef struct {
 
 /* The means of `count` coarse cells, each twice. */
 INLINE void widen(const int K, const float *bends, Size plane, Size count, Systems *s) {
-    INDEPENDENT for (Size x = 0; x < count; x++) s->ridge[x] = 1 / (bends[PAIRS(K) * plane + x] + TINY_TRUST);
+    float shares[STEERED_CELLS / 2];
+    INDEPENDENT for (Size x = 0; x < count; x++) shares[x] = 1 / (bends[PAIRS(K) * plane + x] + TINY_TRUST);
     for (int k = 0; k < PAIRS(K); k++, bends += plane) {
         fetch(bends, count, count);
-        INDEPENDENT for (Size x = 0; x < count; x++) s->means[k][2 * x] = s->means[k][2 * x + 1] = bends[x] * s->ridge[x];
+        INDEPENDENT for (Size x = 0; x < count; x++) s->means[k][2 * x] = s->means[k][2 * x + 1] = bends[x] * shares[x];
     }
 }
 
@@ -59,18 +60,19 @@ INLINE void eliminate(const int i, Size count, Systems *s) {
 
 /* The weights are pull + missing * ones, and must sum to one. `missing` is known before the back substitution. */
 INLINE void substitute(const int K, Size count, Systems *s, float *weights, Size plane) {
+    float missing[STEERED_CELLS];
     INDEPENDENT for (Size x = 0; x < count; x++) {
         float ones = 0, pull = 0;
         UNROLLED for (int i = 0; i < K; i++) {
             const float scaled = s->ones[i][x] * s->factors[PAIR(i, i)][x];
             ones += scaled * s->ones[i][x], pull += scaled * s->pull[i][x];
         }
-        s->ridge[x] = (1 - pull) / ones;
+        missing[x] = (1 - pull) / ones;
     }
     INDEPENDENT for (Size x = 0; x < count; x++) {
         float w[MOST_DIRECTIONS];
         UNROLLED for (int i = K - 1; i >= 0; i--) {
-            w[i] = (s->pull[i][x] + s->ridge[x] * s->ones[i][x]) * s->factors[PAIR(i, i)][x];
+            w[i] = (s->pull[i][x] + missing[x] * s->ones[i][x]) * s->factors[PAIR(i, i)][x];
             UNROLLED for (int j = K - 1; j > i; j--) w[i] -= s->factors[PAIR(j, i)][x] * w[j];
             weights[i * plane + x] = w[i];
         }
